@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from pumpflow.formats.layouts.layout import without_formula_guard
 from pumpflow.formats.small_table import SmallTable, WrittenTime, read_small_table, whole_name
+from pumpflow.formats.tables.grid import without_formula_guard
 from pumpflow.formats.times.date_order import UnsettledOrderError
 from pumpflow.formats.writers.text import inert
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, time_text

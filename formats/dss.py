@@ -5,19 +5,17 @@ Records are read by its `_native` calls. The public `get` drops most names of zo
 irregular series, and `get_catalog` fails on a file that holds a TIN.
 """
 
-import pickle
 import re
-import subprocess
-import sys
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, to_ms
+from pumpflow.plumbing.isolation import run_isolated
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.errors import InputError
 
@@ -29,7 +27,6 @@ _TIME_SERIES, _LOCATION = (100, 105, 110, 115), 20
 _DAY_ZERO = datetime(1899, 12, 31)
 _STEP_MS = {"SEC": 1000, "MIN": 60_000, "HOUR": HOUR_MS, "DAY": DAY_MS, "WEEK": 7 * DAY_MS}
 _MOST_VALUES = 10_000_000  # in one series, which the library holds in memory at over 100 bytes a value
-_WAIT_SECONDS, _SLOWEST_BYTES_A_SECOND = 120, 100_000
 
 
 class Record(NamedTuple):
@@ -68,43 +65,22 @@ def store(copy: Path, shown: str, records: Iterable[Record]) -> Iterator[tuple[s
 def _run(job: Callable[..., Iterator[Any]], copy: Path, shown: str, records: Iterable[Record] = ()) -> Iterator[Any]:
     """Yield the results of a job on a file, which must be a copy, because opening it may modify it."""
     _library()
-    with tempfile.TemporaryDirectory() as folder, Path(folder, "job").open("w+b") as given:
-        pickle.dump((job, str(copy), results := Path(folder, "results")), given)
-        for record in records:
-            pickle.dump(record, given)
-        wait = _WAIT_SECONDS + (given.tell() + copy.stat().st_size) / _SLOWEST_BYTES_A_SECOND
-        given.seek(0)
-        command = [sys.executable, "-P", "-c", f"from {__name__} import _work; _work()"]
-        try:
-            subprocess.run(command, stdin=given, capture_output=True, timeout=wait, check=True)
-        except subprocess.SubprocessError:
-            raise InputError(
-                f"{shown}: this is not a whole HEC-DSS file of version 7.\n"
-                "If it is of version 6, convert it in HEC-DSSVue."
-            ) from None
-        with results.open("rb") as data:
-            for result in _unpickled(data):
-                if isinstance(result, InputError):
-                    raise InputError(f"{shown}: {result}")
-                yield result
+    try:
+        for result in run_isolated(partial(_with_file, job, copy), records, copy.stat().st_size):
+            if isinstance(result, InputError):
+                raise InputError(f"{shown}: {result}")
+            yield result
+    except ChildProcessError:
+        cure = "If it is of version 6, convert it in HEC-DSSVue."
+        raise InputError(f"{shown}: this is not a whole HEC-DSS file of version 7.\n{cure}") from None
 
 
-def _work() -> None:
-    job, copy, results = next(given := _unpickled(sys.stdin.buffer))
-    with _library().HecDss(copy) as file, results.open("wb") as data:
+def _with_file(job: Callable[..., Iterator[Any]], copy: Path, records: Iterator[Record]) -> Iterator[Any]:
+    with _library().HecDss(str(copy)) as file:
         try:
-            for result in job(file, given):
-                pickle.dump(result, data)
+            yield from job(file, records)
         except InputError as error:
-            pickle.dump(error, data)
-
-
-def _unpickled(data: IO[bytes]) -> Iterator[Any]:
-    while True:
-        try:
-            yield pickle.load(data)
-        except EOFError:
-            return
+            yield error
 
 
 def _library() -> Any:

@@ -63,7 +63,7 @@ class SmallTable:
             raise body.grid.error(min(merged), "it has cells that are merged with the row above", cure)
         others = {at: name for at, name in enumerate(body.names) if name and at not in places.values()}
         self.other_columns = [name for name in others.values() if not _NOTES.match(name)]
-        self.notices: list[str] = []  # how a doubtful number was read
+        self.notices = body.grid.notices = list[str]()  # how a doubtful number was read
         self._headers = {name: body.names[at] for name, at in places.items()}
         self._grid, self._options = body.grid, options
         self._columns = {name: _whole_column(blocks, at) for name, at in places.items()}
@@ -72,7 +72,7 @@ class SmallTable:
         # A workbook's reader gives a midnight as a date, and only the cell's format tells the two apart.
         self._times = {name: body.grid.lines_showing_a_clock(places[name]) for name in times if name in places}
         numeric = [column for name, column in self._columns.items() if name not in self._times]
-        self._numbers = NumberReader(body.grid, lambda: iter(numeric), self.notices, Notation(options.decimal))
+        self._numbers = NumberReader(body.grid, lambda: iter(numeric), Notation(options.decimal))
 
     def __contains__(self, name: object) -> bool:
         return name in self._columns
@@ -123,14 +123,7 @@ class SmallTable:
         def every_date() -> Iterator[tuple[pa.Array, Ints]]:
             return ((one, lines) for one in [self._columns[other] for other in self._times] or [column])
 
-        reader = TimeReader(
-            self._grid,
-            self._options.day_first,
-            every_date,
-            year_first=self._options.year_first,
-            time_format=self._options.time_format,
-            has_options=False,
-        )
+        reader = TimeReader(self._grid, self._options, every_date, {}, has_options=False)
 
         def unreadable(row: int) -> None:
             raise reader.not_a_time(self.lines[row], self.texts(name)[row])
@@ -138,7 +131,7 @@ class SmallTable:
         times, found = reader.read(column, lines, is_blank(column), unreadable)
         reader.finish()
         is_date = times.date_only & ~np.isin(lines, self._times.get(name, []))
-        cells = zip(times.ms.tolist(), is_date.tolist(), (times.offsets() != NO_OFFSET).tolist(), strict=True)
+        cells = zip(times.ms.tolist(), is_date.tolist(), (times.offset_ms != NO_OFFSET).tolist(), strict=True)
         return [WrittenTime(*cell) if has else None for cell, has in zip(cells, found, strict=True)]
 
 
@@ -168,7 +161,7 @@ def read_small_table(
     tables: dict[str, SmallTable] = {}
     refusals = []
     with explain_file_errors(str(path)):
-        for grid in grids_in(path, options, []):
+        for grid in grids_in(path, options, [], str(path)):
             if not grid.head:
                 continue
             body, places = _find_columns(grid, known)

@@ -1,7 +1,8 @@
 """Passing columns between Arrow and NumPy without a copy. Arrow's own conversions import pandas, which is slow."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,30 @@ _NUMPY = {
     pa.float64(): np.float64,
     pa.uint8(): np.uint8,
 }
+
+
+@dataclass
+class Columns:
+    """A base for dataclasses whose fields are NumPy arrays, Arrow arrays or other such classes, all of one length."""
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    def __getitem__(self, rows: slice | NDArray[Any]) -> Self:
+        return type(self)(*(_pick(column, rows) for column in vars(self).values()))
+
+    def __add__(self, later: Self) -> Self:
+        return type(self)(*map(_join, vars(self).values(), vars(later).values()))
+
+
+def _pick(column: Any, rows: slice | NDArray[Any]) -> Any:
+    return column.take(to_arrow(rows)) if isinstance(column, pa.Array) and not isinstance(rows, slice) else column[rows]
+
+
+def _join(first: Any, second: Any) -> Any:
+    if isinstance(first, Columns):
+        return first + second
+    return (pa.concat_arrays if isinstance(first, pa.Array) else np.concatenate)([first, second])
 
 
 def view(column: pa.Array, dtype: DTypeLike) -> NDArray[Any]:

@@ -1,5 +1,6 @@
 """The models of readings on their way from a user's file to the store, and of what a load did with them."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cache
@@ -98,9 +99,9 @@ class ReadNotes:
 
     format: str = ""
     notices: list[str] = field(default_factory=list)
-    sentinels: dict[str, int] = field(default_factory=dict)  # by series id
+    sentinels: Counter[str] = field(default_factory=Counter)  # by series id
     other_codes: dict[str, Mapping[str, int]] = field(default_factory=dict)  # by series id, then code
-    marks: dict[str, Mapping[Mark, int]] = field(default_factory=dict)  # by series id, of readings with values
+    marks: dict[str, Counter[Mark]] = field(default_factory=dict)  # by series id, of readings with values
     fraction_read: float = 0.0  # for progress
 
 

@@ -89,13 +89,13 @@ class Body:
         """Refuse a row with too few or too many cells, because its values may be in the wrong columns."""
         named = self.named
         for line, cells in block.ragged.items():
-            stops_short = (
-                block.open_ended and line == block.lines[-1] and len(cells) < min(named, self._fewest_cells(line))
-            )
-            if stops_short or len(cells) < (self.needed or named):
+            is_last = block.open_ended and line == block.lines[-1]
+            if len(cells) < max(self.needed or named, min(named, self._fewest_cells(line)) if is_last else 0):
                 problem = f"the row {self.grid.show(cells)} is cut off, with {len(cells)} of {named} cells"
                 raise self.grid.error(line, problem, "Download the file again, or mend or delete that row.")
-            if "".join(cells[named:]).strip() or (len(cells) > len(self.names) and self._may_have_shifted(cells)):
+            # An unquoted decimal comma, as in 1,5, shifts a wide table's values even if the last cell is empty.
+            may_shift = self.needed is None and self.grid.separator == "," and len(cells) > len(self.names)
+            if "".join(cells[named:]).strip() or (may_shift and re.search(r"(?:^|,)[-+]?\d+,\d", ",".join(cells))):
                 raise self._too_many_cells_error(Row(line, cells))
         for column in block.columns[named:]:
             if not (blank := is_blank(column)).all():
@@ -105,14 +105,6 @@ class Body:
         """Return the smallest cell count among the sampled rows that are above `line` and contain a number."""
         above = (row for row in self.rows if row.line < line and not is_comment(row))
         return min((len(row.cells) for row in above if any(map(is_number, row.cells))), default=self.named)
-
-    def _may_have_shifted(self, cells: Sequence[str]) -> bool:
-        """Return whether a wide table's row may have an extra cell because of an unquoted decimal comma, as in 1,5."""
-        return (
-            self.needed is None
-            and self.grid.separator == ","
-            and bool(re.search(r"(?:^|,)[-+]?\d+,\d", ",".join(cells)))
-        )
 
     def _too_many_cells_error(self, row: Row) -> Exception:
         cure = "Name every column, and put quotes around a cell that holds the separator, as 1,5 or 1,000 do."
@@ -136,30 +128,23 @@ def refuse_cut_number(body: Body, block: Block, numbers: Collection[int], names:
     last = block.row(len(block) - 1)
     if (column := len(last.cells) - 1) not in numbers or not _tells_its_length(text := last.cells[column]):
         return
-    above = list(islice(_numbers_above(block, last, column, names), _MOST_COMPARED))
+    above = _numbers_above(block, last, column, names)
     if len(above) < _MOST_COMPARED:  # the last block may hold only a row or two
-        above = []
-        for earlier in body.blocks():
-            above = [*islice(_numbers_above(earlier, last, column, names), _MOST_COMPARED), *above][:_MOST_COMPARED]
-    if above and _is_shorter(text, above):
-        raise body.grid.error(
-            last.line,
-            f"the file seems cut off: it has no last line end, and stops at {quoted(text)} after numbers like "
-            f"{quoted(above[0])}",
-            "Download or copy it again. If that number is whole, end its line with Enter and save the file.",
-        )
+        above = [text for earlier in body.blocks() for text in _numbers_above(earlier, last, column, names)]
+    if above and _is_shorter(text, above[-_MOST_COMPARED:]):
+        stop = f"stops at {quoted(text)} after numbers like {quoted(above[-1])}"
+        cure = "Download or copy it again. If that number is whole, end its line with Enter and save the file."
+        raise body.grid.error(last.line, f"the file seems cut off: it has no last line end, and {stop}", cure)
 
 
-def _numbers_above(block: Block, last: Row, column: int, names: Collection[int]) -> Iterator[str]:
-    """Yield a column's numbers, as text, from the rows above `last` that belong to the same series, nearest first."""
-    wanted = block.lines < last.line
-    for name in names:
-        cells = as_categorical(block.columns[name])
-        wanted = wanted & cells.per_row([text == last.cell(name) for text in cells.texts], bool)
-    cells = as_categorical(block.columns[column])
-    if len(cells.texts) <= _MOST_COMPARED:  # such as a pump that stands still for years
-        wanted = wanted & cells.per_row(list(map(_tells_its_length, cells.texts)), bool)
-    return filter(_tells_its_length, (block.text(column, int(row)) for row in np.flatnonzero(wanted)[::-1]))
+def _numbers_above(block: Block, last: Row, column: int, names: Collection[int]) -> list[str]:
+    """Return a column's last few numbers, as text, from the rows above `last` that belong to the same series."""
+    series, cells = block.grouped_by({name: name for name in names}), as_categorical(block.columns[column])
+    wanted = (block.lines < last.line) & series.map(lambda found: found == {name: last.cell(name) for name in names})
+    if len(cells.values) <= _MOST_COMPARED:  # such as a pump that stands still for years
+        wanted &= cells.map(_tells_its_length)
+    numbers = filter(_tells_its_length, (cells[row] for row in np.flatnonzero(wanted)[::-1]))
+    return list(islice(numbers, _MOST_COMPARED))[::-1]
 
 
 def _tells_its_length(text: str) -> bool:

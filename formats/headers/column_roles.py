@@ -51,9 +51,8 @@ DECLARING_ROLES = ("unit", "datum", "quantity", "frequency", "statistic")
 YES_OR_NO_ROLES = ("good", "bad", "doubt")
 MARK_ROLES = ("code", "quality", "opc", "inferred", *YES_OR_NO_ROLES)
 
-YES_OR_NO = dict.fromkeys(("true", "t", "yes", "y", "1", "-1"), True) | dict.fromkeys(
-    ("false", "f", "no", "n", "0"), False
-)
+YES_OR_NO = dict.fromkeys(("true", "t", "yes", "y", "1", "-1"), True)
+YES_OR_NO |= dict.fromkeys(("false", "f", "no", "n", "0"), False)
 AM_OR_PM = re.compile(r"[ap]\.?m\.?", re.IGNORECASE)
 _TIME_REMARK = re.compile(rf"[(\[].*[)\]]|{ZONE_IN_HEADER.pattern}|local", re.IGNORECASE)
 _ZONE = re.compile(r"[ECMP][SD]T|UTC|GMT|(UTC|GMT)?[-+]\d\d:\d\d|(America|US)/\w+|[\w. ]+ (Standard|Daylight) Time")
@@ -75,10 +74,6 @@ def role_of(name: str) -> str | None:
     if _ROLES.get(header_key(stem).removesuffix(header_key(unit.written + (unit.datum or "")))) == "value":
         return "value"
     return "value" if role == "value" else _ROLES.get(header_key(name))
-
-
-def is_named_for_time(name: str) -> bool:
-    return role_of(name) in TIME_ROLES
 
 
 def roles_of(names: Sequence[str], samples: Sequence[Sequence[str]]) -> list[str | None]:

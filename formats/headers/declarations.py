@@ -5,7 +5,7 @@ could change a value's meaning, the load asks.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import timedelta, timezone
 
 from pumpflow.formats.headers.body import is_comment
@@ -21,16 +21,16 @@ from pumpflow.formats.headers.written_units import (
     unapplied_words,
     unit_among,
 )
-from pumpflow.formats.tables.grid import Row, quoted
+from pumpflow.formats.tables.grid import Row, RowError, quoted
 from pumpflow.formats.times.spellings import match_spelling
-from pumpflow.formats.times.zones import find_zone, known_zone, zones_in_header
+from pumpflow.formats.times.zones import ZONE_CURE, find_zone, known_zone, zones_in_header
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.codes import Codebook, Mark
+from pumpflow.schemas.model import datum_name
 from pumpflow.schemas.reading_options import EVERY_SERIES
 from pumpflow.schemas.status import DATUM_BITS, ESTIMATED, PROVISIONAL
 
 _UNIT_CURE = f"Give the unit, like {mention(unit='m')}, or {mention(unit={'SERIES': 'm'})} for one series."
-ZONE_CURE = f"Give the zone of the times, like {mention(timezone='America/New_York')}."
 
 
 def declared_unit(header: Header, column: int) -> WrittenUnit:
@@ -74,6 +74,21 @@ def column_units(header: Header, columns: Sequence[int], is_one_series: bool) ->
     return list(units.values())
 
 
+def row_unit(of_column: WrittenUnit, labels: Mapping[str, str]) -> WrittenUnit:
+    """Return the unit and datum that a row's own cells and its column declare together."""
+    own, written = parse_unit(labels.get("unit", "")), labels.get("datum", "")
+    if own.name and of_column.name and own[:2] != of_column[:2]:
+        raise RowError(f"the unit is {own.written}, but the header says {of_column.written}", "Declare one unit.")
+    is_other = not datums_named(written) and parse_unit(written).name
+    try:
+        datums = {of_column.datum, own.datum, *([datum_name(written)] if is_other else datums_named(written))} - {None}
+    except ValueError:
+        raise RowError(f"the datum {quoted(written)} is unknown", "Give its name, such as NAVD88, or none.") from None
+    if len(datums) > 1:
+        raise RowError(f"both {' and '.join(sorted(map(str, datums)))} are declared for this row", "Declare one datum.")
+    return (own if own.name else of_column)._replace(datum=next(iter(datums), None))
+
+
 def _or_name_the_column(hint: Fact) -> str:
     return f' If that column gives each row\'s {hint.kind}, you can name it "{hint.kind}".' if hint.column else ""
 
@@ -86,8 +101,7 @@ def _has_given_unit(header: Header, column: int) -> bool:
 
 def _check_applied(header: Header, column: int, line: int, text: str, unit: WrittenUnit) -> None:
     if fault := unapplied_words(text, unit, header.names[column]):
-        problem, cure = fault
-        raise header.grid.error(line, f"{quoted(text)} {problem}", cure)
+        raise header.grid.error(line, f"{quoted(text)} {fault[0]}", fault[1])
 
 
 def _unit_in_title(title: str) -> WrittenUnit:
@@ -129,9 +143,8 @@ def declared_zone(header: Header, time: TimeColumns) -> str | None:
         return next(iter(zones), None)
     # Some programs write any date as its midnight in UTC, whatever the zone of the time of day beside it.
     if in_utc := [cell for cell in header.sample(time.date) if re.search(rf"(?i):.*{UTC_MARK}$", cell)]:
-        clock = quoted(header.names[time.clock])
-        problem = f"the date {quoted(in_utc[0])} is in UTC, but the column {clock} may not be"
-        raise header.grid.error(header.line, problem, ZONE_CURE)
+        problem = f"the date {quoted(in_utc[0])} is in UTC, but {quoted(header.names[time.clock])} may not be"
+        raise header.error(problem, ZONE_CURE)
     return None
 
 
@@ -166,12 +179,9 @@ def unclear_datum_cure(header: Header) -> str | None:
     )
 
 
-def declared_status(header: Header) -> int:
+def declared_status(facts: Facts) -> int:
     """Return the status bits that a title such as `Status: Provisional` gives to all of a table's readings."""
-    return _status_in(header.facts.text("quality"))
-
-
-def _status_in(text: str) -> int:
+    text = facts.text("quality")
     # "Status: Offline" describes the logger, and must not mark its readings as missing.
     return Codebook({}).meaning(Mark(text, False)).status & (ESTIMATED | PROVISIONAL) if len(text) > 1 else 0
 
@@ -179,8 +189,8 @@ def _status_in(text: str) -> int:
 class RemarkChecker:
     """Checks that no title or comment contradicts how the table is read, for example by naming another datum."""
 
-    def __init__(self, header: Header, time: TimeColumns, zone: str | None, notices: list[str]) -> None:
-        self._header, self._grid, self._options, self._notices = header, header.grid, header.options, notices
+    def __init__(self, header: Header, time: TimeColumns, zone: str | None) -> None:
+        self._header, self._grid, self._options = header, header.grid, header.options
         self._time, self._zone = time, zone or header.options.timezone
         self._rows_have_zones = _rows_have_zones(header, time)
         self._datum = declared_datum(header) or self._options.datum
@@ -189,15 +199,12 @@ class RemarkChecker:
     def check_titles(self) -> None:
         self._check_scales(self._header.facts)
         self._check_zones(self._header.hints("zone"))
-        name, options, hints = self._grid.name, self._options, self._header.hints
-        if options.timezone and not self._rows_have_zones:
-            self._notices += (
-                f"{name}: the times were taken to be in {self._zone}, and not {fact.text} as it says."
-                for fact in (_stated_zones(self._header, self._time) or hints("zone"))[:1]
-                if known_zone(fact.text) and self._is_another_zone(fact.text)
-            )
+        options, hints = self._options, self._header.hints
+        for fact in (_stated_zones(self._header, self._time) or hints("zone"))[:1]:
+            if options.timezone and not self._rows_have_zones and known_zone(fact.text) and self._differs(fact.text):
+                self._grid.note(f"the times were taken to be in {self._zone}, and not {fact.text} as it says")
         if options.datum in DATUM_BITS and (said := [hint.text for hint in hints("datum")]) and self._datum not in said:
-            self._notices.append(f"{name}: the stages were taken to be in {self._datum}, and not {said[0]} as it says.")
+            self._grid.note(f"the stages were taken to be in {self._datum}, and not {said[0]} as it says")
 
     def check_comment(self, row: Row) -> None:
         """Refuse a comment that changes the meaning of the rows below it, as where two downloads are joined."""
@@ -206,15 +213,13 @@ class RemarkChecker:
         self._seen.add(text)
         facts = Facts([row], self._header.source_system)
         self._check_scales(facts)
-        hints = [
-            hint for hint in facts.hints if hint.kind == "datum" or (hint.kind == "unit" and not self._options.unit)
-        ]
-        if change := next(filter(None, map(self._change_made_by, (*facts, *hints))), None):
+        hints = [hint for hint in facts.hints if hint.kind in ("datum", None if self._options.unit else "unit")]
+        if change := next(filter(None, (self._change_made_by(fact, facts) for fact in (*facts, *hints))), None):
             problem = f"the {'comment' if is_comment(row) else 'line'} {quoted(text)} {change}"
             raise self._grid.error(row.line, problem, "Load each part as a file of its own.")
         self._check_zones([hint for hint in facts.hints if hint.kind == "zone"])
 
-    def _change_made_by(self, fact: Fact) -> str | None:
+    def _change_made_by(self, fact: Fact, facts: Facts) -> str | None:
         above = self._datum if fact.kind == "datum" else self._header.facts.text(fact.kind)
         if fact.text == above:
             return None
@@ -229,7 +234,7 @@ class RemarkChecker:
             case "zone":
                 changes = not (self._rows_have_zones or self._options.timezone)
             case "quality":
-                changes = _status_in(fact.text) != _status_in(above or "")
+                changes = declared_status(facts) != declared_status(self._header.facts)
             case kind:
                 changes = kind != "scale"
         return "changes what the rows below it mean" if changes else None
@@ -245,10 +250,10 @@ class RemarkChecker:
         """Raise `InputError` if another time zone is mentioned, and nothing states the zone of the times of day."""
         for hint in () if self._zone or self._rows_have_zones else hints:
             dates = " ".join(self._header.sample(self._time.date))
-            if self._is_another_zone(hint.text) and (self._time.clock is not None or re.search(r":|\d{10}", dates)):
+            if self._differs(hint.text) and (self._time.clock is not None or re.search(r":|\d{10}", dates)):
                 problem = f"it is not clear whether the times are in the zone of {hint.source}"
                 raise self._grid.error(hint.row.line, problem, ZONE_CURE + _or_name_the_column(hint))
 
-    def _is_another_zone(self, name: str) -> bool:
+    def _differs(self, name: str) -> bool:
         in_use = find_zone(self._zone) if self._zone else timezone(timedelta(hours=self._options.utc_offset_hours))
         return (zone := known_zone(name)) is None or find_zone(zone) != in_use

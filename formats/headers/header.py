@@ -12,7 +12,7 @@ from pumpflow.formats.headers.column_roles import (
     NAME_ROLES,
     TIME_ROLES,
     hinted_by,
-    is_named_for_time,
+    mostly,
     role_of,
     roles_of,
 )
@@ -23,6 +23,7 @@ from pumpflow.formats.tables.grid import Grid, Row, quoted
 from pumpflow.formats.tables.numbers import is_number, is_value
 from pumpflow.formats.times.spellings import is_time
 from pumpflow.plumbing.mentions import mention
+from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import ReaderContext
 
 NO_ROW = Row(0, [])
@@ -50,6 +51,13 @@ class Header:
     def facts(self) -> Facts:
         return Facts(list(filter(self.heeds, self.titles)), self.source_system)
 
+    @cached_property
+    def keys(self) -> list[str]:
+        return list(map(header_key, self.names))
+
+    def error(self, problem: str, cure: str) -> InputError:
+        return self.grid.error(self.line, problem, cure)
+
     def heeds(self, line: Row) -> bool:
         return not (self.ignores_comments and is_comment(line))
 
@@ -70,10 +78,7 @@ class Header:
 
     @cached_property
     def roles(self) -> list[str | None]:
-        """Each column's role, such as time or value.
-
-        The user's options take priority, then the rules for the logger or agency, then the column's name.
-        """
+        """Each column's role, such as time or value: from the options, else the maker's rules, else its name."""
         roles = roles_of(self.names, [self.sample(column) for column in range(len(self.names))])
         for pattern, role in self.source_system.roles.items():
             matches = [re.fullmatch(pattern, name, re.IGNORECASE) for name in self.names]
@@ -93,7 +98,7 @@ class Header:
         for key in self.options.columns:
             if (column := self.column_called(key)) is not None and chosen.setdefault(column, key) != key:
                 problem = f"{quoted(chosen[column])} and {quoted(key)} are the same column"
-                raise self.grid.error(self.line, problem, f"Give it once in {mention('columns')}.")
+                raise self.error(problem, f"Give it once in {mention('columns')}.")
         return chosen
 
     def given_columns(self, option: str) -> list[int]:
@@ -102,8 +107,7 @@ class Header:
         for key in getattr(self.options, option):
             if (column := self.column_called(key)) is None:
                 problem = f"there is no column {quoted(key)}, only {self.grid.show(self.names)}"
-                cure = f"Give {mention(option)} a column's name, or its number from 1."
-                raise self.grid.error(self.line, problem, cure)
+                raise self.error(problem, f"Give {mention(option)} a column's name, or its number from 1.")
             columns.append(column)
         return columns
 
@@ -116,7 +120,7 @@ class Header:
             columns = [column for column, name in enumerate(names) if name.casefold() == key.casefold()]
             if len(columns) > 1:
                 problem = f"columns {columns[0] + 1} and {columns[1] + 1} are both named {quoted(key)}"
-                raise self.grid.error(self.line, problem, "Give the column's number in place of its name.")
+                raise self.error(problem, "Give the column's number in place of its name.")
             if columns:
                 return columns[0]
         return int(key) - 1 if re.fullmatch(r"[1-9]\d{0,3}", key) and int(key) <= len(self.names) else None
@@ -138,18 +142,13 @@ class Header:
         return [column for column, its_role in enumerate(self.roles) if its_role in roles]
 
     def find(self, role: str) -> int | None:
-        """Return the index of the column that has a role, or None.
-
-        If several columns have it, raise `InputError`, unless exactly one is named for the role and the role is not
-        `value`.
-        """
+        """Return the column that has a role, or None. Refuse several, unless just one label bears the role's name."""
         columns = self.with_role(role)
-        exact = [column for column in columns if header_key(self.names[column]) == role]
+        exact = [column for column in columns if self.keys[column] == role]
         if len(columns) > 1 and (len(exact) != 1 or role == "value"):
             cures = dict.fromkeys(NAME_ROLES, f"Say which of them name the series with {mention('series_column')}.")
             cures["value"] = f"Name each one's series, like {mention(columns={columns[0] + 1: 'S13_H'})}."
-            problem = f"the columns {self.quote_two(columns)} mean the same"
-            raise self.grid.error(self.line, problem, cures.get(role, "Rename or delete one."))
+            raise self.error(f"{self.name_two(columns)} mean the same", cures.get(role, "Rename or delete one."))
         return next(iter(exact or columns), None)
 
     def find_all(self, *roles: str) -> dict[str, int]:
@@ -159,12 +158,15 @@ class Header:
         """Return a column's first cells that are not blank."""
         return [cell for row in self._sample_rows if (cell := row.cell(column))]
 
+    def mostly(self, column: int, test: Callable[[str], object]) -> bool:
+        return mostly(test, self.sample(column))
+
     @cached_property
     def _sample_rows(self) -> list[Row]:
         return [row for row in self.rows if not is_comment(row)][:200]
 
-    def quote_two(self, columns: Sequence[int]) -> str:
-        return " and ".join(quoted(self.names[column]) for column in columns[:2])
+    def name_two(self, columns: Sequence[int]) -> str:
+        return "the columns " + " and ".join(quoted(self.names[column]) for column in columns[:2])
 
 
 def find_header(grid: Grid, options: ReaderContext, source_system: SourceSystem) -> Header | None:
@@ -181,10 +183,12 @@ def find_header(grid: Grid, options: ReaderContext, source_system: SourceSystem)
     under = dict(zip(source_system.under, takewhile(lambda row: not _is_data(row, options), below), strict=False))
     if not under and below and is_units_row(below[0]):
         under = {"units": below[0]}
-    if not source_system.under and (rest := below[len(under) :]) and _is_statistics_row(rest[0]):
-        under["statistics"] = rest[0]
+    for row in [] if source_system.under else below[len(under) :][:1]:
+        if not row.cell(0) and all(cell.isalpha() and named_statistic(cell) for cell in row.filled):
+            under["statistics"] = row
     below = below[len(under) :]
-    if not under and at and _names_only_units(names):
+    others = [name for name in names if name and not role_of(name)]
+    if not under and at and others and all(parse_unit(name).is_known for name in others):
         under = {"units": Row(rows[at].line, names)}
         names = [name if role_of(name) else rows[at - 1].cell(column) for column, name in enumerate(names)]
         at -= 1
@@ -210,6 +214,10 @@ def implied_header(grid: Grid, options: ReaderContext, source_system: SourceSyst
     return Header(grid, options, source_system, 0, names, [*grid.skipped, *grid.head[:at]], grid.head[at:])
 
 
+def is_named_for_time(name: str) -> bool:
+    return role_of(name) in TIME_ROLES
+
+
 def is_reading(row: Row) -> bool:
     return not is_comment(row) and any(map(is_time, row.cells)) and any(map(is_number, row.cells))
 
@@ -231,15 +239,6 @@ def _system_header(grid: Grid, options: ReaderContext, source_system: SourceSyst
     titles = [*grid.skipped, *above]
     names = re.findall(r"\w+", Facts(titles, source_system).text("columns") or source_system.columns)
     return Header(grid, options, source_system, 0, names, titles, grid.head[len(above) :])
-
-
-def _is_statistics_row(row: Row) -> bool:
-    return not row.cell(0) and all(cell.isalpha() and named_statistic(cell) for cell in row.filled)
-
-
-def _names_only_units(names: Sequence[str]) -> bool:
-    others = [name for name in names if name and not role_of(name)]
-    return bool(others) and all(parse_unit(name).is_known for name in others)
 
 
 def _header_position(rows: Sequence[Row], options: ReaderContext) -> int | None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from pumpflow.formats.tables.grid import Grid
@@ -17,7 +17,6 @@ class Processing(NamedTuple):
 
 
 _CAMPBELL_MARKERS = ("7999", "-7999", "INF", "+INF", "-INF", "2147483647", "-2147483648", "2.147484e9", "-2.147484e9")
-_CAMPBELL_ROLES = {"RECORD": "index", r".*_TM[xn](\(\d+\))?": "unused"}
 _CAMPBELL_PROCESSING = {
     rf"(.*_)?({word})(\(\d+\))?": Processing(statistic, "end")
     for word, statistic in {"Avg": "MEAN", "Tot": "SUM", "Max": "MAX", "Min": "MIN", "Std|Med|WVc|WVT": None}.items()
@@ -31,15 +30,18 @@ _KISTERS_PROCESSING = {
     "205": Processing("SUM", "start"),
     "206": Processing("SUM", "end"),
 }
-_USGS_STATISTICS = {"01": "MAX", "02": "MIN", "03": "MEAN", "06": "SUM", "08": "MEDIAN", "11": "INST"}
+USGS_STATISTICS = {"00001": "MAX", "00002": "MIN", "00003": "MEAN", "00006": "SUM", "00008": "MEDIAN", "00011": "INST"}
 _USGS_PROCESSING = {
-    **{rf"(.*_\d{{5}}_)?000{code}": Processing(name, frequency="DA") for code, name in _USGS_STATISTICS.items()},
+    **{rf"(.*_\d{{5}}_)?{code}": Processing(name, frequency="DA") for code, name in USGS_STATISTICS.items()},
     r"(.*_\d{5}_)?\d{5}": Processing("OTHER", frequency="DA"),  # such as the higher high tide, or the value at noon
 }
+_ZRXP_KEYWORDS = {"zone": "TZ", "unit": "CUNIT", "missing": "RINVAL", "frequency": "RTIMELVL", "statistic": "RTYPE"}
+_ZRXP_KEYWORDS |= {keyword: keyword for keyword in ("REXCHANGE", "SANR", "SNAME", "CNAME")}
 _HOBO_EVENTS = (
     r"(coupler (de|at)tached|host connect(ed)?|started|stopped|end of file|eof|(bad|good|low) batt(ery)?|"
     r"button (up|down)|(logger )?power (warn|reset)|new interval|water detect) *([(#].*)?"
 )
+_DSS_TYPES = "INST-VAL|PER-AVER"
 _USGS_GAPS = ("Ice", "Eqp", "Ssn", "Bkw", "Dis", "Dry", "Fld", "Mnt", "Rat", "Pr", "Tst", "***")
 _USGS_CODES = dict.fromkeys(_USGS_GAPS, "missing") | {"ZFl": "good"}
 
@@ -75,32 +77,19 @@ class SourceSystem:
 UNKNOWN_SYSTEM = SourceSystem()
 
 
-def _zrxp(keyword: str) -> str:
-    return rf"(?:#|\*[|;]) *(?-i:{keyword})(.*?)[|;]\*"
-
+# LoggerNet's manual, appendix B. The CR5000's, 2.4: a record is stamped when it is stored, and a name ends in its
+# processing. The CR3000's, table 115: how True, NAN and INF are stored.
+_CAMPBELL = SourceSystem(
+    options={"missing": _CAMPBELL_MARKERS},
+    roles={"RECORD": "index", r".*_TM[xn](\(\d+\))?": "unused"},
+    facts={"site": r"\ATOA(?:5|CI1),([^,\n]*)"},
+    processing=_CAMPBELL_PROCESSING,
+    true_is_negative=True,
+)
 
 SOURCE_SYSTEMS = (
-    # LoggerNet's manual, appendix B. The CR5000's, 2.4: a record is stamped when it is stored, and a name ends in its
-    # processing. The CR3000's, table 115: how True, NAN and INF are stored.
-    SourceSystem(
-        "Campbell TOA5",
-        sign=r"\ATOA5,|^TS,RN,",
-        options={"missing": _CAMPBELL_MARKERS},
-        roles=_CAMPBELL_ROLES,
-        under=("units", "statistics"),
-        processing=_CAMPBELL_PROCESSING,
-        true_is_negative=True,
-        facts={"site": r"\ATOA5,([^,\n]*)"},
-    ),
-    SourceSystem(
-        "Campbell TOACI1",
-        sign=r"\ATOACI1,|^TMSTAMP,RECNBR,",
-        options={"missing": _CAMPBELL_MARKERS},
-        roles=_CAMPBELL_ROLES,
-        facts={"site": r"\ATOACI1,([^,\n]*)"},
-        processing=_CAMPBELL_PROCESSING,
-        true_is_negative=True,
-    ),
+    replace(_CAMPBELL, name="Campbell TOA5", sign=r"\ATOA5,|^TS,RN,", under=("units", "statistics")),
+    replace(_CAMPBELL, name="Campbell TOACI1", sign=r"\ATOACI1,|^TMSTAMP,RECNBR,"),
     # NWISWeb's help on codes, "Instantaneous and Daily Value Status Codes". A daily column's name has its statistic.
     SourceSystem(
         "USGS RDB",
@@ -173,18 +162,9 @@ SOURCE_SYSTEMS = (
         "ZRXP",
         sign=r"^#.*(?:ZRXPVERSION|(?:SANR|REXCHANGE|RINVAL).*[|;]\*)",
         options={"missing": ("-777",)},
-        roles={
-            "(primary_)?status": "quality",
-            "interpolation_type": "processing",
-            "system_status|attributes": "unused",
-        },
+        roles={"(primary_)?status": "quality", "interpolation_type": "processing", "system_.*|attributes": "unused"},
         facts={
-            **{keyword: _zrxp(keyword) for keyword in ("REXCHANGE", "SANR", "SNAME", "CNAME")},
-            "zone": _zrxp("TZ"),
-            "unit": _zrxp("CUNIT"),
-            "missing": _zrxp("RINVAL"),
-            "frequency": _zrxp("RTIMELVL"),
-            "statistic": _zrxp("RTYPE"),
+            **{kind: rf"(?:#|\*[|;]) *(?-i:{keyword})(.*?)[|;]\*" for kind, keyword in _ZRXP_KEYWORDS.items()},
             "columns": r"LAYOUT\((.*?)\)",
         },
         columns="timestamp,value,status,remark",
@@ -200,11 +180,7 @@ SOURCE_SYSTEMS = (
         options={"codes": {"v": "approved"}},
         roles={"Water Level": "value", "Sigma|O": "unused", "O or I.*": "inferred", "[IFRLT]": "doubt"},
     ),
-    SourceSystem(
-        "HEC-DSS table",
-        sign=r"^Type,.*\b(?:INST-VAL|PER-AVER)\b",
-        roles={"Type": "index", "INST-VAL|PER-AVER": "value"},
-    ),
+    SourceSystem("HEC-DSS table", sign=rf"^Type,.*\b({_DSS_TYPES})\b", roles={"Type": "index", _DSS_TYPES: "value"}),
     SourceSystem(
         "CDEC",
         sign=r"\ATitle: .*\n\d+,\w+,'",

@@ -14,11 +14,10 @@ from pumpflow.formats.headers.column_roles import AM_OR_PM, TIME_ROLES, mostly, 
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.tables.grid import Block, as_text, quoted, text_bytes
 from pumpflow.formats.tables.numbers import is_value
-from pumpflow.formats.times.spellings import is_time
+from pumpflow.formats.times.spellings import CLOCK_ALONE, is_time
 from pumpflow.plumbing.arrow import text_column
 from pumpflow.plumbing.mentions import mention
 
-_CLOCK = re.compile(r"\d\d?:\d\d[\d:.]*( ?[ap]m)?", re.IGNORECASE)
 UTC_MARK = r" ?(?:Z|UTC|GMT|\+00(?::?00)?)"
 # What a spreadsheet or a database adds to a date.
 _MIDNIGHT = rf"(?i),?[ T]+(?:0?0:00(?::00(?:\.0*)?)?|12:00(?::00(?:\.0*)?)?\PL?a\.?m\.?)(?:{UTC_MARK})?\s*$"
@@ -32,9 +31,7 @@ _START = re.compile(r"start(ed)?|on|from|begin")
 _STOP = re.compile(r"stop(ped)?|off|to|until|end(ed)?|finish|shutdown|duration|(run(ning)?)?(hours|hrs|minutes)|run")
 # A second time that is the first on another clock, or that says when the row was written.
 _NO_STOP = re.compile(r"utc|gmt|local|creat|insert|ingest|load|modif|receiv|revis|updat", re.IGNORECASE)
-_TIME_COLUMN_CURE = (
-    f"Name the column that gives the time, or each that gives a part of it, with {mention('time_column')}."
-)
+_TIME_COLUMN_CURE = f"Name the column of times, or each that gives a part of them, with {mention('time_column')}."
 
 
 @dataclass(frozen=True)
@@ -76,12 +73,11 @@ def time_columns(header: Header) -> TimeColumns:
         dated = _date_columns(header)
         timed = [column for column in dated if any(":" in cell for cell in header.sample(column))] or dated
         if len(timed) > 1:
-            problem = f"the columns {header.quote_two(timed)} both hold times"
-            raise header.grid.error(header.line, problem, _TIME_COLUMN_CURE)
+            raise header.error(f"{header.name_two(timed)} both hold times", _TIME_COLUMN_CURE)
         date, *others = timed[0], *_clock_column(header, timed[0], dated)
-    if asked and len(asked) == 1:
+        _check_no_half_is_left(header, [date, *others][-1])
+    if len(asked) == 1:
         _check_no_clock_is_left(header, date)
-    _check_no_half_is_left(header, [date, *others])
     zone, half = next(iter(header.with_role("zone")), None), header.find("half")
     if header.options.time_format:
         return TimeColumns(date, None, half, zone, more=tuple(others))
@@ -91,7 +87,7 @@ def time_columns(header: Header) -> TimeColumns:
 
 def times_by_series(header: Header) -> dict[int, list[int]]:
     """Map each time column to the columns that follow it, if every series has its own time column. Else return {}."""
-    starts = [column for column in range(len(header.names)) if mostly(is_time, header.sample(column))]
+    starts = [column for column in range(len(header.names)) if header.mostly(column, is_time)]
     stops = [*starts[1:], len(header.names)]
     groups = {start: list(range(start + 1, stop)) for start, stop in zip(starts, stops, strict=False)}
     if len(starts) < 2 or not all(groups.values()) or header.options.time_column:
@@ -99,9 +95,7 @@ def times_by_series(header: Header) -> dict[int, list[int]]:
     _refuse_runs(header)
     keys = [header_key(re.sub(r"\.\d+$", "", header.names[start])) for start in starts]
     tags = [re.sub(r"(date)?(time(stamp)?|date)$", "", key) for key in keys]
-    are_tags = all(
-        tag and header_key(header.names[start + 1]).startswith(tag) for start, tag in zip(starts, tags, strict=True)
-    )
+    are_tags = all(tag and header.keys[start + 1].startswith(tag) for start, tag in zip(starts, tags, strict=True))
     return groups if are_tags or len(set(keys)) == 1 else {}
 
 
@@ -114,12 +108,12 @@ def _refuse_runs(header: Header) -> None:
         return
     if header.options.frequency == "daily" and not _first_with_time_of_day(header, pair[0]):
         return
-    problem = f"the columns {header.quote_two(pair)} seem to be a run's start and its end, and runs cannot be read"
+    problem = f"{header.name_two(pair)} seem to be a run's start and its end, and runs cannot be read"
     cure = (
         "Give the table one column of times, with a row for each start, which has the speed, and a row for each stop, "
         "which has 0. If the rows are not runs, delete the second of those columns."
     )
-    raise header.grid.error(header.line, problem, cure)
+    raise header.error(problem, cure)
 
 
 def _start_and_stop(header: Header) -> tuple[int, int] | None:
@@ -132,9 +126,9 @@ def _start_and_stop(header: Header) -> tuple[int, int] | None:
         return starts[0], stops[0]
     clocks = [at for at in range(len(names)) if ":" in "".join(header.sample(at)) and not _NO_STOP.search(names[at])]
     for one, other in pairwise(at for at in clocks if len(clocks) > 1 and _first_with_time_of_day(header, at)):
-        are_alike = mostly(is_time, header.sample(one)) == mostly(is_time, header.sample(other))
-        are_apart = any(mostly(is_value, header.sample(between)) for between in range(one + 1, other))
-        is_timed = mostly(_CLOCK.search, header.sample(other)) and not role_of(names[other])
+        are_alike = header.mostly(one, is_time) == header.mostly(other, is_time)
+        are_apart = any(header.mostly(between, is_value) for between in range(one + 1, other))
+        is_timed = header.mostly(other, CLOCK_ALONE.search) and not role_of(names[other])
         if are_alike and is_timed and (other in stops or not are_apart):
             return one, other
     return None
@@ -153,15 +147,10 @@ def _named_like_times(header: Header) -> list[int]:
 def _date_columns(header: Header) -> list[int]:
     named = _named_like_times(header)
     dated = [column for column in named if any(map(is_time, header.sample(column)))]
-    if not dated:
-        dated = [column for column in header.with_role(None, "index") if mostly(is_time, header.sample(column))]
+    dated = dated or [column for column in header.with_role(None, "index") if header.mostly(column, is_time)]
     if not (dated := dated or named[:1]):
-        problem = f"none of the columns {header.grid.show(header.names)} holds dates"
-        cure = (
-            f"Name the column of times with {mention('time_column')}, "
-            f"and give its format with {mention('time_format')}."
-        )
-        raise header.grid.error(header.line, problem, cure)
+        problem = f"none of the columns {header.grid.show(header.names)} holds dates in a usual spelling"
+        raise header.error(problem, f"{_TIME_COLUMN_CURE} Give their format with {mention('time_format')}.")
     return [column for column in dated if not _only_seems_dated(header, column)] or dated
 
 
@@ -179,30 +168,30 @@ def _clock_column(header: Header, date: int, dated: Sequence[int]) -> list[int]:
     named = [column for column in _named_like_times(header) if column not in dated and header.roles[column] != "date"]
     filled, complete = [column for column in named if header.sample(column)], _first_with_time_of_day(header, date)
     if not filled and (not complete or header.roles[date] == "date"):
-        filled = [column for column in header.with_role(None) if mostly(_CLOCK.fullmatch, header.sample(column))]
+        filled = [column for column in header.with_role(None) if header.mostly(column, CLOCK_ALONE.fullmatch)]
     if len(giving := [date, *filled] if complete else filled) > 1:
         cells = " and ".join(quoted((column == date and complete) or header.sample(column)[0]) for column in giving[:2])
-        problem = f"the columns {header.quote_two(giving)} both hold a time of day, such as {cells}"
-        raise header.grid.error(header.line, problem, _TIME_COLUMN_CURE)
+        problem = f"{header.name_two(giving)} both hold a time of day, such as {cells}"
+        raise header.error(problem, _TIME_COLUMN_CURE)
     return [] if complete else (filled or named)[:1]
 
 
 def _check_no_clock_is_left(header: Header, date: int) -> None:
     """Refuse a choice of time column that would put every reading of a day at its midnight."""
     dates = header.sample(date)
-    clocks = [column for column in header.with_role(None, "unused") if mostly(_CLOCK.fullmatch, header.sample(column))]
+    clocks = [column for column in header.with_role(None, "unused") if header.mostly(column, CLOCK_ALONE.fullmatch)]
     if clocks and mostly(is_time, dates) and not _first_with_time_of_day(header, date) and len(set(dates)) < len(dates):
         problem = f"the time of day in the column {quoted(header.names[clocks[0]])} would be lost"
-        raise header.grid.error(header.line, problem, f"Give {mention('time_column')} for that column too.")
+        raise header.error(problem, f"Give {mention('time_column')} for that column too.")
 
 
-def _check_no_half_is_left(header: Header, read: Sequence[int]) -> None:
+def _check_no_half_is_left(header: Header, clock: int) -> None:
     """Refuse a 12-hour clock beside a column of AM and PM whose name does not say that it is part of the time."""
-    halves = [column for column in header.with_role("hint") if mostly(AM_OR_PM.fullmatch, header.sample(column))]
-    hours = re.findall(r"(?<![\d:])(\d\d?):\d\d", " ".join(header.sample(read[-1]))) if halves else []
-    if hours and all(1 <= int(hour) <= 12 for hour in hours) and not header.options.time_column:
+    halves = [column for column in header.with_role("hint") if header.mostly(column, AM_OR_PM.fullmatch)]
+    hours = re.findall(r"(?<![\d:])(\d\d?):\d\d", " ".join(header.sample(clock))) if halves else []
+    if hours and all(1 <= int(hour) <= 12 for hour in hours):
         problem = f"it is not clear whether the AM or PM in the column {quoted(header.names[halves[0]])} is the time's"
-        raise header.grid.error(header.line, problem, _TIME_COLUMN_CURE)
+        raise header.error(problem, _TIME_COLUMN_CURE)
 
 
 def _millis_column(header: Header, time: TimeColumns) -> int | None:
@@ -212,17 +201,13 @@ def _millis_column(header: Header, time: TimeColumns) -> int | None:
 
 
 def _bare_clock_rewrites(header: Header, time: TimeColumns) -> tuple[tuple[str, str], ...]:
-    """Return the regex substitutions that turn a time of day written as a bare number, such as 1430, into H:MM.
-
-    A lone 15 could be 00:15 without its zeros, or 15:00. There are no substitutions unless the other cells or the
-    column's name show which.
-    """
+    """Return the substitutions that turn a clock like 1430 into H:MM, or none if 15 could be 00:15 or 15:00."""
     cells = [] if time.clock is None or time.half is not None else header.sample(time.clock)
     if time.clock is None or not cells or not all(re.fullmatch(r"\d{1,4}", cell, re.ASCII) for cell in cells):
         return ()
     if any(len(cell) > 2 or int(cell) > 24 for cell in cells) or not any(map(int, cells)):
         return _AS_HHMM
-    return (_AS_HOURS,) if header_key(header.names[time.clock]) in ("hour", "hr") else ()
+    return (_AS_HOURS,) if header.keys[time.clock] in ("hour", "hr") else ()
 
 
 def _without_midnight(dates: pa.Array) -> pa.Array:

@@ -36,6 +36,7 @@ _MEASURED = r"(?i:level|lvl|stage|depth|height|elev(?:ation)?|flow|discharge)"
 _UNIT_IN_NAME = re.compile(rf"[(\[]([^()\[\]]+)[)\]] *[(\[]|\.\.([^\W\d].*)|{_MEASURED}[./-]([^\W\d].*)")
 _BETWEEN_WORDS = re.compile(r"(?:[\s_;()\[\]]|\.\.|(?<=[a-z])\.(?=[A-Z]{3})|\.$|,(?!\d{3}))+")
 _MAY_BE_METRIC = re.compile(rf"{_MEASURED}[_ ./-]?([CM]?M|[CM]m)$")
+_WIDE_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d", "()[]")
 _PLACEHOLDERS = {"", "-", "--", "n/a", "na", "none", "unit", "units"}
 
 _NO_STATISTIC = ("NA", "NAN", "NONE", "NULL", "UNKNOWN")
@@ -119,6 +120,7 @@ def stated_datum(text: str) -> str | None:
 
 def split_header(header: str) -> tuple[str, WrittenUnit]:
     """Split a column's heading into its name and its unit. `HW (m)` is named HW, while `hw_m` keeps its whole name."""
+    header = header.translate(_WIDE_BRACKETS)
     for pattern in (r"(.+?)\s*[(\[](.+)[)\]]", r"(.+?), *(.+)"):
         if match := re.fullmatch(pattern, header, re.DOTALL):
             if (unit := parse_unit(match[2])).is_known and (unit.name or not match[2].startswith("in ")):
@@ -135,26 +137,23 @@ def split_header(header: str) -> tuple[str, WrittenUnit]:
 
 def unapplied_words(header: str, unit: WrittenUnit, column: str) -> tuple[str, str] | None:
     """Return an error's text and advice if a column's heading has a datum, multiplier or unit that `unit` lacks."""
-    name, *rest = re.split(r"[(\[]|,(?!\d{3})", _DATUM.sub(" ", header), maxsplit=1)
+    name, *rest = re.split(r"[(\[]|,(?!\d{3})", _DATUM.sub(" ", header.translate(_WIDE_BRACKETS)), maxsplit=1)
     remark = _words(re.sub(r"(?<=0)(?=[a-z]{2})", " ", "".join(rest)))
     suffixes = _words(name)[1:]
     units = [parse_unit(word) for word in (*remark, *filter(_could_be_unit, suffixes)) if word != "in"]
     units = [unit for unit in units if unit.is_known]
-
-    def as_unit(given: str) -> str:
-        return mention(unit={column: given})
-
+    in_metres = mention(unit={column: "m"})
     if not unit.datum and any(map(_OTHER_DATUM.fullmatch, remark + suffixes)):
-        cure = f"Give its name with {mention('datum')}, and the unit like {as_unit('m')}."
+        cure = f"Give its name with {mention('datum')}, and the unit like {in_metres}."
         return "names a datum other than NGVD29 and NAVD88", cure
     numbers = remark + [word for word in suffixes if "000" in word]  # a smaller one is part of a name: Pump 10
     if (units and any(map(_SCALE.fullmatch, numbers))) or any(map(_SURE_SCALE.fullmatch, remark + suffixes)):
-        cure = f"Give the whole unit, like {as_unit('kgpm')}, or multiply it out."
+        cure = f"Give the whole unit, like {mention(unit={column: 'kgpm'})}, or multiply it out."
         return "has a multiplier, which is not applied", cure
     if any(written.factor not in (1, unit.factor) for written in units):
-        return "has a unit among other words", f"Give its unit, like {as_unit('m')}."
+        return "has a unit among other words", f"Give its unit, like {in_metres}."
     if not unit.name and _MAY_BE_METRIC.search(name.strip("_ ")):
-        return "may end in a unit", f"Give its unit, like {as_unit('m')} or {as_unit('ft')}."
+        return "may end in a unit", f"Give its unit, like {in_metres} or {mention(unit={column: 'ft'})}."
     return None
 
 

@@ -12,32 +12,17 @@ import csv
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import takewhile
+from itertools import chain, repeat, takewhile
 
-from pumpflow.formats.headers.body import Body, header_key
-from pumpflow.formats.headers.column_roles import is_named_for_time
+from pumpflow.formats.headers.body import header_key
 from pumpflow.formats.headers.declarations import declared_unit
-from pumpflow.formats.headers.header import Header
+from pumpflow.formats.headers.header import Header, is_named_for_time
 from pumpflow.formats.headers.source_systems import UNKNOWN_SYSTEM
 from pumpflow.formats.headers.time_columns import TimeColumns, time_columns
 from pumpflow.formats.headers.written_units import parse_statistic, parse_unit, unit_of_quantity
-from pumpflow.formats.layouts.layout import (
-    DeclaredSeries,
-    LabelError,
-    Layout,
-    ValueColumn,
-    restore_dbkey,
-    series_named,
-    without_formula_guard,
-)
-from pumpflow.formats.layouts.plain_tables import (
-    declared_frequency,
-    describe_row,
-    label_columns,
-    long_body,
-    named_marks,
-)
-from pumpflow.formats.tables.grid import Grid, Row, quoted
+from pumpflow.formats.layouts.layout import DeclaredSeries, Layout, ValueColumn, restore_dbkey, series_named
+from pumpflow.formats.layouts.plain_tables import declared_frequency, describe_row, label_columns, named_marks
+from pumpflow.formats.tables.grid import Grid, Row, RowError, quoted, without_formula_guard
 from pumpflow.formats.tables.numbers import is_number
 from pumpflow.formats.tables.typed_tables import JsonGrid
 from pumpflow.formats.times.spellings import is_time
@@ -53,12 +38,10 @@ _METADATA_KEYS = {"dbkey", "station", "units", "fq"}
 
 _Metadata = Mapping[str, Mapping[str, str]]  # by series id, then field
 
-_INSIGHTS_DATUM_CURE = (
-    f"Give it with {mention(datum='NAVD88')}, which is the site's default, or {mention(datum='NGVD29')}."
-)
+_INSIGHTS_DATUM_CURE = f"Give it with {mention(datum='NAVD88')}, the site's default, or {mention(datum='NGVD29')}."
 
 
-def dbhydro_layout(grid: Grid, header: Header | None, options: ReaderContext, notices: list[str]) -> Layout | None:
+def dbhydro_layout(grid: Grid, header: Header | None, options: ReaderContext) -> Layout | None:
     """Return the layout of a DBHYDRO download, or None if the table is not one."""
     start = next((at for at, row in enumerate(grid.head[:50]) if _heads_metadata(row)), None)
     if start is None:
@@ -69,27 +52,18 @@ def dbhydro_layout(grid: Grid, header: Header | None, options: ReaderContext, no
     options, titles = options.over(FileOptions(codes=_CODES)), grid.head[:start]
     if header and rest and header.line == rest[0].line and any(map(is_named_for_time, header.names)):
         header = replace(header, options=options, titles=titles)
-        return _build_layout(header, time_columns(header), metadata, declared_frequency(header))
-    header = Header(grid, options, UNKNOWN_SYSTEM, 0, list(_BREAKPOINT_COLUMNS), titles, rest)
-    layout = _build_layout(header, TimeColumns(0), metadata, None)
-    return replace(layout, format="DBHYDRO daily") if any(row["fq"] == "DA" for row in metadata.values()) else layout
-
-
-def _build_layout(header: Header, time: TimeColumns, metadata: _Metadata, frequency: str | None) -> Layout:
+        time, frequency = time_columns(header), declared_frequency(header)
+    else:
+        header = Header(grid, options, UNKNOWN_SYSTEM, 0, list(_BREAKPOINT_COLUMNS), titles, rest)
+        time, frequency = TimeColumns(0), None
     value, labels = header.find("value"), header.find_all("dbkey", "station", "source")
     if value is None or not labels:
         problem = f"the columns {header.grid.show(header.names)} lack the DBKEY or the Data Value"
-        raise header.grid.error(header.line, problem, "Download the file again.")
-    return Layout(
-        "DBHYDRO daily" if frequency else "DBHYDRO breakpoint",
-        header,
-        Body(header.grid, header.names, header.rows, max(*time, value, *labels.values()) + 1),
-        time,
-        [ValueColumn(value, partial(_describe_dbhydro, metadata, frequency), named_marks(header))],
-        labels,
-        footer=_FOOTER,
-        writes_steps=True,
-    )
+        raise header.error(problem, "Download the file again.")
+    is_daily = frequency or (not header.line and any(fields["fq"] == "DA" for fields in metadata.values()))
+    values = [ValueColumn(value, partial(_describe_dbhydro, metadata, frequency), named_marks(header))]
+    name = "DBHYDRO daily" if is_daily else "DBHYDRO breakpoint"
+    return Layout(name, header, time, values, labels, footer=_FOOTER, writes_steps=True)
 
 
 def _fields(row: Row) -> list[str]:
@@ -118,12 +92,10 @@ def _read_metadata(grid: Grid, names: Row, rows: Sequence[Row]) -> _Metadata:
     if not rows:
         raise grid.error(names.line, "no series is described under this header", "Download the file again.")
     for row in rows:
-        cells = Row(row.line, _fields(row))
-        fields = {key: cells.cell(column) for column, key in enumerate(keys)}
-        try:
-            series = series_named(restore_dbkey(fields["dbkey"]), without_formula_guard(fields["station"])).id
-        except LabelError as bad:
-            raise grid.error(row.line, *bad.args) from None
+        fields = dict(zip(keys, chain(_fields(row), repeat("")), strict=False))
+        fields["station"] = without_formula_guard(fields["station"])
+        with grid.placing_errors(row.line):
+            series = series_named(restore_dbkey(fields["dbkey"]), fields["station"]).id
         twice = [(each["units"], each.get("stat", "")) for each in (metadata.get(series, fields), fields)]
         if len({(parse_unit(unit)[:3], statistic) for unit, statistic in twice}) > 1:
             ways = " and as ".join(quoted(" ".join(filter(None, way))) for way in twice)
@@ -134,21 +106,17 @@ def _read_metadata(grid: Grid, names: Row, rows: Sequence[Row]) -> _Metadata:
 
 
 def _describe_dbhydro(metadata: _Metadata, frequency: str | None, labels: Mapping[str, str]) -> DeclaredSeries:
-    key, names = (
-        restore_dbkey(labels.get("dbkey", "")),
-        [without_formula_guard(labels.get(role, "")) for role in ("station", "source")],
-    )
-    by_station = {without_formula_guard(fields["station"]): its_key for its_key, fields in metadata.items()}
+    key = restore_dbkey(labels.get("dbkey", ""))
+    names = [without_formula_guard(labels.get(role, "")) for role in ("station", "source")]
+    by_station = {fields["station"]: its_key for its_key, fields in metadata.items()}
     if not key and not any(names) and len(metadata) == 1:
         key = next(iter(metadata))
     elif not key and len(by_station) == len(metadata):
         key = by_station.get(names[0] or names[1], "")
     if (fields := metadata.get(key := series_named(key, *names).id)) is None:
-        raise LabelError(
-            f"the series {key} is not in the metadata at the top, so its unit and datum are unknown",
-            "Load each download as a file of its own.",
-        )
-    return series_named(key, without_formula_guard(fields["station"]), *names)._replace(
+        problem = f"the series {key} is not in the metadata at the top, so its unit and datum are unknown"
+        raise RowError(problem, "Load each download as a file of its own.")
+    return series_named(key, fields["station"], *names)._replace(
         unit=parse_unit(fields["units"]),
         frequency="BK" if fields["fq"] == "BK" else frequency or fields["fq"] or None,
         quantity=fields.get("type", ""),
@@ -156,22 +124,18 @@ def _describe_dbhydro(metadata: _Metadata, frequency: str | None, labels: Mappin
     )
 
 
-def insights_layout(grid: Grid, header: Header | None, options: ReaderContext, notices: list[str]) -> Layout | None:
+def insights_layout(header: Header) -> Layout | None:
     """Return the layout of a DBHYDRO Insights download, or None if the table is not one."""
-    keys = set(map(header_key, header.names if header else ()))
-    if not (header and "timeseriesid" in keys and keys & _INSIGHTS_KEYS) or (value := header.find("value")) is None:
+    if "timeseriesid" not in header.keys or _INSIGHTS_KEYS.isdisjoint(header.keys) or not header.with_role("value"):
         return None
-    is_json = isinstance(grid, JsonGrid)
-    options = options.over(FileOptions(codes=_CODES, day_first=False if is_json else None))
-    header = replace(header, options=options, ignores_comments=True)
+    is_json = isinstance(header.grid, JsonGrid)
+    options = header.options.over(FileOptions(codes=_CODES, day_first=False if is_json else None))
+    header, value = replace(header, options=options, ignores_comments=True), header.find_all("value")["value"]
     describe = partial(_describe_insights, DeclaredSeries("", unit=declared_unit(header, value)))
-    time = time_columns(header)
-    labels = label_columns(header, time)
-    body = long_body(header, [*time, value, *labels.values()])
-    values = [ValueColumn(value, describe, named_marks(header))]
-    name = f"DBHYDRO Insights{' JSON' * is_json}"
+    time, values = time_columns(header), [ValueColumn(value, describe, named_marks(header))]
     zone = None if options.utc_offset_hours == -5 else "EST"  # converting EST to itself would add a tenth to the time
-    return Layout(name, header, body, time, values, labels, zone=zone, datum_cure=_INSIGHTS_DATUM_CURE)
+    name = "DBHYDRO Insights JSON" if is_json else "DBHYDRO Insights"
+    return Layout(name, header, time, values, label_columns(header, time), zone=zone, datum_cure=_INSIGHTS_DATUM_CURE)
 
 
 def _describe_insights(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:

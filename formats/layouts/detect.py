@@ -1,10 +1,9 @@
 """Choosing a table's layout: a maker's own, that of pumpflow's exports, or else a plain table's."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
-from pumpflow.formats.headers.body import Body, header_key
 from pumpflow.formats.headers.declarations import declared_zone, unclear_datum_cure
 from pumpflow.formats.headers.header import Header, find_header, implied_header, is_reading
 from pumpflow.formats.headers.source_systems import SourceSystem, identify_system
@@ -13,53 +12,37 @@ from pumpflow.formats.headers.written_units import parse_unit
 from pumpflow.formats.layouts.dbhydro import dbhydro_layout, insights_layout
 from pumpflow.formats.layouts.fews import fews_layout
 from pumpflow.formats.layouts.hec_dss import dss_layout
-from pumpflow.formats.layouts.layout import (
-    DeclaredSeries,
-    Layout,
-    MarkColumn,
-    Period,
-    ValueColumn,
-    series_named,
-    without_formula_guard,
-)
+from pumpflow.formats.layouts.layout import DeclaredSeries, Layout, MarkColumn, Period, ValueColumn, series_named
 from pumpflow.formats.layouts.plain_tables import plain_layouts
 from pumpflow.formats.layouts.usgs_api import usgs_api_layout
 from pumpflow.formats.tables import limits
-from pumpflow.formats.tables.grid import Grid, NotATable
+from pumpflow.formats.tables.grid import Grid, NotATable, without_formula_guard
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.reading_options import FileOptions
 from pumpflow.schemas.readings import ReaderContext
 
 _EXPORT_COLUMNS = {"station", "qualifier", "ratingset"}
+_EXPORT_LABELS: tuple[str, ...] = ("station", "unit")
 _EXPORT_UNITS = {"flowcfs": "cfs", "flowm3s": "m3/s", "flowmgd": "mgd"}
 
-_Detector = Callable[[Grid, Header | None, ReaderContext, list[str]], Layout | None]
 
-
-def _own_export_layout(grid: Grid, header: Header | None, options: ReaderContext, notices: list[str]) -> Layout | None:
+def _own_export_layout(header: Header) -> Layout | None:
     """Return the layout of flows that pumpflow exported as CSV, Parquet or xlsx, or None for another table."""
-    if not header or not set(keys := [header_key(name) for name in header.names]) >= _EXPORT_COLUMNS:
-        return None
-    if len(flows := [key for key in keys if key in _EXPORT_UNITS]) != 1:
+    at = {key: column for column, key in enumerate(header.keys)}
+    if not at.keys() >= _EXPORT_COLUMNS or len(flows := [key for key in header.keys if key in _EXPORT_UNITS]) != 1:
         return None
     series = DeclaredSeries("", unit=parse_unit(_EXPORT_UNITS[flows[0]]))
-    if "time" not in keys:
+    if "time" not in at:
         kind, series = "daily", series._replace(frequency="DA")
-    elif "coverage" in keys:
+    elif "coverage" in at:
         kind, series = "interval", series._replace(statistic="MEAN", period=Period("start"))
     else:
         kind, series = "breakpoint", series._replace(frequency="BK")
-    describe = partial(_describe_exported, series, grid.separator is not None)
-    return Layout(
-        f"pumpflow {kind} flows",
-        header,
-        Body(grid, header.names, header.rows),
-        time_columns(header),
-        [ValueColumn(keys.index(flows[0]), describe, (MarkColumn(keys.index("qualifier"), "code"),))],
-        labels={role: keys.index(key) for role, key in (("station", "station"), ("pump", "unit")) if key in keys},
-        writes_steps=True,
-    )
+    describe = partial(_describe_exported, series, header.grid.separator is not None)
+    values = [ValueColumn(at[flows[0]], describe, (MarkColumn(at["qualifier"], "code"),))]
+    labels, name = {key: at[key] for key in _EXPORT_LABELS if key in at}, f"pumpflow {kind} flows"
+    return Layout(name, header, time_columns(header), values, labels, least_cells=len(at), writes_steps=True)
 
 
 def _describe_exported(series: DeclaredSeries, is_text: bool, labels: Mapping[str, str]) -> DeclaredSeries:
@@ -69,22 +52,15 @@ def _describe_exported(series: DeclaredSeries, is_text: bool, labels: Mapping[st
 
 
 # Each is asked in turn. A table that none of them knows is a plain one, or a described one.
-_DETECTORS: tuple[_Detector, ...] = (
-    dss_layout,
-    fews_layout,
-    usgs_api_layout,
-    dbhydro_layout,
-    insights_layout,
-    _own_export_layout,
-)
+_DETECTORS = dss_layout, fews_layout, usgs_api_layout, insights_layout, _own_export_layout
 
 
-def layouts_in(grid: Grid, options: ReaderContext, notices: list[str]) -> Iterator[Layout]:
+def layouts_in(grid: Grid, options: ReaderContext) -> Iterator[Layout]:
     """Yield the layout of each table in a file or sheet. Read each table before advancing the iterator."""
     source_system = identify_system(grid)
     options = options.over(FileOptions.model_validate(source_system.options))
     for table in grid.sections() if source_system.sections else [grid]:
-        for layout in _layouts_of(table, options, source_system, notices) if _has_rows(table) else ():
+        for layout in _layouts_of(table, options, source_system) if _has_rows(table) else ():
             zone = None if options.timezone else declared_zone(layout.header, layout.time) or layout.zone
             yield replace(layout, zone=zone, datum_cure=layout.datum_cure or unclear_datum_cure(layout.header))
 
@@ -98,12 +74,13 @@ def _has_rows(grid: Grid) -> bool:
     raise grid.error(0, problem, f"Pass over the comments and blank lines above it with {mention('skip')}.")
 
 
-def _layouts_of(grid: Grid, options: ReaderContext, source_system: SourceSystem, notices: list[str]) -> list[Layout]:
+def _layouts_of(grid: Grid, options: ReaderContext, source_system: SourceSystem) -> list[Layout]:
     header = find_header(grid, options, source_system)
-    if layout := next(filter(None, (detect(grid, header, options, notices) for detect in _DETECTORS)), None):
+    makers = (detect(header) for detect in _DETECTORS if header)
+    if layout := dbhydro_layout(grid, header, options) or next(filter(None, makers), None):
         return [layout]
     if header := header or implied_header(grid, options, source_system):
-        return plain_layouts(header, notices)
+        return plain_layouts(header)
     reading = next(filter(is_reading, grid.head), None)
     shown = reading or grid.head[0]
     raise (InputError if reading else NotATable)(

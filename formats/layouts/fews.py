@@ -5,6 +5,7 @@ publicwiki.deltares.nl. Its schema stamps a total at the end of its period. That
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -13,13 +14,13 @@ from functools import partial
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.headers.time_columns import TimeColumns
 from pumpflow.formats.headers.written_units import parse_unit
-from pumpflow.formats.layouts.layout import DeclaredSeries, LabelError, Layout, MarkColumn, Period, ValueColumn
-from pumpflow.formats.layouts.plain_tables import long_body
+from pumpflow.formats.layouts.layout import DeclaredSeries, Layout, MarkColumn, Period, ValueColumn
 from pumpflow.formats.tables.fews_xml import FewsGrid, SeriesHeader
-from pumpflow.formats.tables.grid import Grid, quoted
+from pumpflow.formats.tables.grid import RowError, quoted
+from pumpflow.formats.times.zones import fixed_zone
+from pumpflow.plumbing.clock import HOUR_MS
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.reading_options import FileOptions
-from pumpflow.schemas.readings import ReaderContext
 
 # Original, corrected and filled in, when reliable, then when doubtful, then when unreliable; missing; deleted.
 _FLAGS = ["good", "good", "estimated", *["estimated"] * 3, *["missing"] * 5]
@@ -30,41 +31,38 @@ _REGIONS = {"WET": "Europe/Lisbon", "CET": "Europe/Brussels", "EET": "Europe/Ath
 _ABOVE_A_DATUM = re.compile(r"([cm]?m)[ +]*(NAP|TAW|AOD|AHD|MSL)")
 
 
-def fews_layout(grid: Grid, header: Header | None, options: ReaderContext, notices: list[str]) -> Layout | None:
-    if not (header and isinstance(grid, FewsGrid)):
+def fews_layout(header: Header) -> Layout | None:
+    if not isinstance(grid := header.grid, FewsGrid):
         return None
-    if not (zone := _zone_of(grid.zone)) and not options.timezone:
+    if not (zone := _zone_of(grid.zone)) and not header.options.timezone:
         stated = quoted("".join(grid.zone.values()))
         problem = f"it is not clear which time zone {stated} means" if grid.zone else "the file has no timeZone"
         raise grid.error(0, problem, f"Give the zone of the times, like {mention(timezone='UTC')}.")
-    header = replace(header, options=options.over(_OPTIONS), names=["series", f"time {zone}", "value", "flag"])
+    header = replace(header, options=header.options.over(_OPTIONS), names=["series", f"time {zone}", "value", "flag"])
     value = ValueColumn(2, partial(_describe, grid, {}), (MarkColumn(3, "code"),))
-    return Layout("Delft-FEWS PI XML", header, long_body(header, [3]), TimeColumns(1), [value], {"header": 0})
+    return Layout("Delft-FEWS PI XML", header, TimeColumns(1), [value], {"header": 0})
 
 
 def _zone_of(stated: Mapping[str, str]) -> str:
     if region := stated.get("daylightSavingObservingTimeZone"):
         return region if "/" in region else _REGIONS.get(region, "")
     with suppress(KeyError, ValueError, OverflowError):
-        minutes = round(float(stated["timeZone"] or 0) * 60)
-        return f"UTC{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
+        return fixed_zone(float(stated["timeZone"] or 0) * HOUR_MS)
     return ""
 
 
 def _describe(grid: FewsGrid, header_of_id: dict[str, str], labels: Mapping[str, str]) -> DeclaredSeries:
-    header = grid.headers[labels["header"]]
-    location, parameter, kind, units = (
-        "".join(header.get(key, ())) for key in ("locationId", "parameterId", "type", "units")
-    )
+    header = defaultdict(list, grid.headers[labels["header"]])
+    location, parameter, kind, units = ("".join(header[key]) for key in ("locationId", "parameterId", "type", "units"))
     if not (location and parameter and kind in _STATISTICS):
         problem = f"the series' header lacks a locationId, a parameterId or a type among {', '.join(_STATISTICS)}"
-        raise LabelError(problem, "Export it again, in PI version 1.2 or later.")
-    member = (text for key in ("ensembleId", "ensembleMemberIndex", "ensembleMemberId") for text in header.get(key, ()))
-    name = "_".join([location, parameter, *sorted(header.get("qualifierId", ())), *member])
+        raise RowError(problem, "Export it again, in PI version 1.2 or later.")
+    member = (text for key in ("ensembleId", "ensembleMemberIndex", "ensembleMemberId") for text in header[key])
+    name = "_".join([location, parameter, *sorted(header["qualifierId"]), *member])
     if header_of_id.setdefault(name, labels["header"]) != labels["header"]:
         problem = f"a second series is named {name}, perhaps of another time step, module or forecast"
         cure = f"Export each to a file of its own, and name it with {mention(columns={name: 'NAME'})}."
-        raise LabelError(problem, cure)
+        raise RowError(problem, cure)
     level = _ABOVE_A_DATUM.fullmatch(units)
     unit = parse_unit(level[1])._replace(datum=level[2]) if level else parse_unit(units)
     series = DeclaredSeries(name, unit=unit, statistic=_STATISTICS[kind])
@@ -79,5 +77,5 @@ def _step_ms(header: SeriesHeader) -> int | None:
     if unit not in _STEP_SECONDS:
         return None
     if not all(re.fullmatch(r"[1-9][0-9]{0,7}", number) for number in (multiplier, divider)):
-        raise LabelError("the series' timeStep is not a positive whole number of its unit", "Correct it.")
+        raise RowError("the series' timeStep is not a positive whole number of its unit", "Correct it.")
     return 1000 * _STEP_SECONDS[unit] * int(multiplier) // int(divider)

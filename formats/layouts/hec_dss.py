@@ -11,18 +11,16 @@ from datetime import date
 import numpy as np
 
 from pumpflow.formats import dss
-from pumpflow.formats.headers.body import Body
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.headers.time_columns import TimeColumns
 from pumpflow.formats.headers.written_units import parse_unit
 from pumpflow.formats.layouts.layout import DeclaredSeries, Layout, MarkColumn, Period, ValueColumn
 from pumpflow.formats.tables.dss_records import DssGrid
-from pumpflow.formats.tables.grid import Grid, NotATable, quoted
-from pumpflow.formats.times.zones import OffsetTable, find_zone
-from pumpflow.plumbing.clock import DAY_MS, FIRST_YEAR, HOUR_MS, LAST_YEAR, to_ms
+from pumpflow.formats.tables.grid import NotATable, quoted
+from pumpflow.formats.times.zones import ZONE_CURE, OffsetTable, find_zone, fixed_zone
+from pumpflow.plumbing.clock import DAY_MS, FIRST_YEAR, LAST_YEAR, to_ms
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.readings import ReaderContext
 
 _STATISTICS = {"PER-AVER": "MEAN", "PER-MAX": "MAX", "PER-MIN": "MIN", "PER-CUM": "SUM"}
 _DATUMS = {1: "NAVD88", 2: "NGVD29"}
@@ -31,8 +29,8 @@ _JAVA_ZONES = {"PST": "America/Los_Angeles", "CST": "America/Chicago"}
 _YEARS_MS = to_ms(date(FIRST_YEAR, 1, 1)), to_ms(date(LAST_YEAR, 1, 1))
 
 
-def dss_layout(grid: Grid, header: Header | None, options: ReaderContext, notices: list[str]) -> Layout | None:
-    if not isinstance(grid, DssGrid) or not header:
+def dss_layout(header: Header) -> Layout | None:
+    if not isinstance(grid := header.grid, DssGrid):
         return None
     record, parameter = grid.record, grid.record.path.split("/")[3].upper()
     statistic, length = _STATISTICS.get(record.data_type.upper()), dss.interval_ms(record.path)
@@ -52,21 +50,16 @@ def dss_layout(grid: Grid, header: Header | None, options: ReaderContext, notice
     )
     if is_of_days and not (record.ms % DAY_MS).any():
         if record.zone:
-            notices.append(f"{grid.name}: its days are those of {record.zone}. Each keeps its date on our clock.")
+            grid.note(f"its days are those of {record.zone}. Each keeps its date on our clock")
     elif len(record.ms):
-        zone = _zone(grid, options.timezone, notices)
-        header = replace(header, options=options.model_copy(update={"timezone": zone}))
-    return Layout(
-        "HEC-DSS",
-        header,
-        Body(grid, header.names, header.rows),
-        TimeColumns(0),
-        [ValueColumn(1, lambda _: series, (MarkColumn(2, "quality"),))],
-        datum_cure=f"Give it with {mention('datum')}." if is_unclear else None,
-    )
+        options = header.options.model_copy(update={"timezone": _zone(grid, header.options.timezone)})
+        header = replace(header, options=options)
+    values = [ValueColumn(1, lambda _: series, (MarkColumn(2, "quality"),))]
+    cure = f"Give it with {mention('datum')}." if is_unclear else None
+    return Layout("HEC-DSS", header, TimeColumns(0), values, datum_cure=cure)
 
 
-def _zone(grid: DssGrid, given: str | None, notices: list[str]) -> str | None:
+def _zone(grid: DssGrid, given: str | None) -> str | None:
     """Return the zone of a record's stamps. The user's overrules the record's own, unless that is plainly fixed."""
     own = grid.record.zone
     try:
@@ -76,18 +69,15 @@ def _zone(grid: DssGrid, given: str | None, notices: list[str]) -> str | None:
     if meanings and all(zone.utcoffset(None) is not None for zone in meanings.values()):
         return own
     if given and own and find_zone(given) not in meanings.values():
-        notices.append(f"{grid.name}: the times were taken to be in {given}, and not {own} as it says.")
+        grid.note(f"the times were taken to be in {given}, and not {own} as it says")
     if given or not own:
-        return given and _clock_in(grid, given, notices, is_given=True)
-    if len(clocks := {_clock_in(grid, name, notices, is_given=False) for name in meanings}) != 1:
-        cure = (
-            f"Give the zone, like {mention(timezone='US/Central')}, or {mention(timezone='CST')} if it never changes."
-        )
-        raise grid.error(0, f"it is not clear which time zone {quoted(own)} means", cure)
+        return given and _clock_in(grid, given, is_given=True)
+    if len(clocks := {_clock_in(grid, name, is_given=False) for name in meanings}) != 1:
+        raise grid.error(0, f"it is not clear which time zone {quoted(own)} means", ZONE_CURE)
     return clocks.pop()
 
 
-def _clock_in(grid: DssGrid, zone: str, notices: list[str], is_given: bool) -> str:
+def _clock_in(grid: DssGrid, zone: str, is_given: bool) -> str:
     """Return a zone if the stamps follow its changes of clocks, and else the offset from UTC at which they begin.
 
     A regular series runs evenly through a change, unless the user names the zone or it leaves out the skipped hour.
@@ -95,7 +85,7 @@ def _clock_in(grid: DssGrid, zone: str, notices: list[str], is_given: bool) -> s
     ms, path, has_value = grid.record.ms.clip(*_YEARS_MS), grid.record.path, grid.has_value
     before, after = OffsetTable(find_zone(zone), ms).offsets_around(ms)
     first, skipped = int(before[has_value.argmax()]), before < after
-    fixed = f"UTC{'-' if first < 0 else '+'}{abs(first) // HOUR_MS}:{abs(first) // 60_000 % 60:02}"
+    fixed = fixed_zone(first)
     if ((before == first) & (after == first))[has_value].all():
         return fixed
     if not dss.is_regular(path):
@@ -104,5 +94,5 @@ def _clock_in(grid: DssGrid, zone: str, notices: list[str], is_given: bool) -> s
         beside = ~skipped & (np.roll(skipped, 1) | np.roll(skipped, -1))
         if is_given or (dss.interval_ms(path) or DAY_MS) >= DAY_MS or (skipped.any() and has_value[beside].all()):
             return zone
-    notices.append(f"{grid.name}: its times run evenly through a change of clocks, so all were taken as {fixed}.")
+    grid.note(f"its times run evenly through a change of clocks, so all were taken as {fixed}")
     return fixed

@@ -3,20 +3,14 @@
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from pumpflow.formats.headers.body import Body
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.headers.time_columns import TimeColumns
 from pumpflow.formats.headers.written_units import WrittenUnit
-from pumpflow.formats.tables.grid import quoted
-
-
-class LabelError(Exception):
-    """An error in a row's description of its series, with two arguments: the problem, and how to fix it.
-
-    It is raised where the line number is not known. The reader catches it and adds the line number.
-    """
+from pumpflow.formats.tables.grid import Grid, RowError, quoted, without_formula_guard
 
 
 class Period(NamedTuple):
@@ -61,11 +55,11 @@ class Layout:
 
     format: str
     header: Header  # with the options that apply
-    body: Body
     time: TimeColumns
     values: Sequence[ValueColumn]
     labels: Mapping[str, int] = field(default_factory=dict)  # the columns that describe a series, by role
     wide: bool = False  # an empty cell is no reading, rather than a missing one
+    least_cells: int | None = None  # in a row. By default all of a wide table's, or up to a long one's last label
     zone: str | None = None  # named in the header
     watched: Sequence[int] = ()  # columns that are not applied, but may show that a series is two
     shares_rows: bool = False  # other columns of its rows are other layouts'
@@ -74,12 +68,21 @@ class Layout:
     writes_steps: bool = False  # a flow has the same time twice at each step
 
     @property
+    def grid(self) -> Grid:
+        return self.header.grid
+
+    @cached_property
+    def body(self) -> Body:
+        labels = (column for role, column in self.labels.items() if role != "processing")
+        usual = None if self.wide else max(*self.time, self.values[0].column, *labels) + 1
+        return Body(self.grid, self.header.names, self.header.rows, self.least_cells or usual)
+
+    @property
     def place(self) -> str:
         """The table's location for messages: its file or sheet, with a column or line if several tables share that."""
-        grid = self.body.grid
         if self.shares_rows:
-            return f"{grid.name}, column {self.time.date + 1}"
-        return grid.place(grid.head[0].line) if self.header.source_system.sections else grid.name
+            return f"{self.grid.name}, column {self.time.date + 1}"
+        return self.grid.place(self.grid.head[0].line if self.header.source_system.sections else 0)
 
     @property
     def columns_read(self) -> list[int]:
@@ -94,21 +97,14 @@ def restore_dbkey(text: str) -> str:
     if grouped := re.fullmatch(r"(\d\d?)[,.\s'](\d{3})", text):
         return "".join(grouped.groups()).zfill(5)
     if re.fullmatch(r"\d([.,]\d+)?e\+\d+", text, re.IGNORECASE):
-        raise LabelError(
-            f"a spreadsheet has turned a DBKEY into the number {quoted(text)}",
-            "Load the download itself, or type the key again as text.",
-        )
+        problem = f"a spreadsheet has turned a DBKEY into the number {quoted(text)}"
+        raise RowError(problem, "Load the download itself, or type the key again as text.")
     return without_formula_guard(text)
-
-
-def without_formula_guard(name: str) -> str:
-    """Remove the apostrophe that keeps a spreadsheet from taking an exported name for a formula."""
-    return name[1:] if re.match(r"'[=+\-@']", name) else name
 
 
 def series_named(*candidates: str) -> DeclaredSeries:
     """Return a series whose id is the first candidate that is not blank, and whose aliases are the others."""
     names = tuple(dict.fromkeys(filter(None, candidates)))
     if not names:
-        raise LabelError("the row does not name its series", "Fill in the name on every row.")
+        raise RowError("the row does not name its series", "Fill in the name on every row.")
     return DeclaredSeries(names[0], names[1:])

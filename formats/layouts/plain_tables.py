@@ -10,32 +10,15 @@ from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
-from pumpflow.formats.headers.body import Body, header_key
-from pumpflow.formats.headers.column_roles import (
-    DECLARING_ROLES,
-    MARK_ROLES,
-    NAME_ROLES,
-    TIME_ROLES,
-    YES_OR_NO_ROLES,
-    has_fractions,
-    holds_qualities,
-    is_named_for_qualities,
-    roles_of,
-)
-from pumpflow.formats.headers.declarations import column_units
+from pumpflow.formats.headers import column_roles
+from pumpflow.formats.headers.body import header_key
+from pumpflow.formats.headers.column_roles import DECLARING_ROLES, MARK_ROLES, NAME_ROLES, TIME_ROLES, YES_OR_NO_ROLES
+from pumpflow.formats.headers.declarations import column_units, row_unit
 from pumpflow.formats.headers.header import NO_ROW, Header, is_reading
 from pumpflow.formats.headers.time_columns import TimeColumns, time_columns, times_by_series
-from pumpflow.formats.headers.written_units import (
-    WrittenUnit,
-    datums_named,
-    named_statistic,
-    parse_statistic,
-    parse_unit,
-    split_header,
-)
+from pumpflow.formats.headers.written_units import WrittenUnit, named_statistic, parse_statistic, split_header
 from pumpflow.formats.layouts.layout import (
     DeclaredSeries,
-    LabelError,
     Layout,
     MarkColumn,
     Period,
@@ -48,7 +31,6 @@ from pumpflow.formats.tables.numbers import is_number, is_value
 from pumpflow.formats.times.spellings import is_time
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.codes import MEANINGS, code_key
-from pumpflow.schemas.model import datum_name
 from pumpflow.schemas.readings import FREQUENCIES
 
 # Besides their roles, labels have these keys, each followed by a column's name.
@@ -66,7 +48,8 @@ _AT_ANY_SITE = re.compile(
 _ROW_ID = re.compile(r"\d+|\{?[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}\}?", re.IGNORECASE)  # a number or a GUID
 
 COLUMNS_EXAMPLE = mention(columns={"FILE_COLUMN": "SERIES"})
-_SCALES = {"multiplier": 1, "scale": 1, "scalefactor": 1, "offset": 0}
+CHOOSE_COLUMNS = f"choose what to load with {mention('columns')} or {mention('series_column')}"
+_SCALES = {"multiplier": "1", "scale": "1", "scalefactor": "1", "offset": "0"}  # with the value that changes nothing
 
 
 class _MarkColumns(NamedTuple):
@@ -86,10 +69,7 @@ def named_marks(header: Header) -> tuple[MarkColumn, ...]:
 
 
 def _find_mark_columns(header: Header, others: Sequence[int], among: Container[int] | None = None) -> _MarkColumns:
-    """Find the columns of codes and qualities, and the value column that each describes.
-
-    `others` are the columns that have no role yet.
-    """
+    """Find the columns of codes and qualities, and the value column that each describes. `others` have no role yet."""
     series = {split_header(header.names[column])[0]: column for column in (*others, *header.with_role("value"))}
     own: dict[int, tuple[MarkColumn, ...]] = {}
     shared = [mark for mark in named_marks(header) if among is None or mark.column in among]
@@ -98,10 +78,10 @@ def _find_mark_columns(header: Header, others: Sequence[int], among: Container[i
         if owner is not None and role:
             own[owner] = (*own.get(owner, ()), MarkColumn(column, role))
         elif role and not header.with_role("value"):
-            if not is_named_for_qualities(header.names[column]):
+            if not column_roles.is_named_for_qualities(header.names[column]):
                 problem = f"the column {quoted(header.names[column])} may hold the values' qualities"
                 cure = f'If it does, name it with {mention("quality_column")}. If not, head it "remarks".'
-                raise header.grid.error(header.line, problem, cure)
+                raise header.error(problem, cure)
             shared.append(MarkColumn(column, role))
     keys = [header_key(re.sub(r"\.\d+$", "", header.names[mark.column])) for mark in shared]
     if len(set(keys)) < len(keys) and all(any(column < mark.column for column in series.values()) for mark in shared):
@@ -113,15 +93,12 @@ def _find_mark_columns(header: Header, others: Sequence[int], among: Container[i
 
 
 def _owner_and_role(header: Header, column: int, series: Mapping[str, int]) -> tuple[int | None, str | None]:
-    """Return the value column that a column describes, as `HW code` describes `HW`, and the describing column's role.
-
-    Either is None if it cannot be told.
-    """
+    """Return the value column that a column describes, as `HW code` describes `HW`, and its role. Each may be None."""
     name, sample = header.names[column], header.sample(column)
-    by_its_words = "quality" if holds_qualities(sample) else None
+    by_its_words = "quality" if column_roles.holds_qualities(sample) else None
     for gap in reversed(list(re.finditer(r"[ _.:-]+", name))):
         if (owner := series.get(name[: gap.start()])) is not None:
-            (role,) = roles_of([re.sub("(?i)^cd$", "code", name[gap.end() :])], [sample])
+            (role,) = column_roles.roles_of([re.sub("(?i)^cd$", "code", name[gap.end() :])], [sample])
             return owner, role if role in MARK_ROLES else by_its_words
     return None, by_its_words
 
@@ -133,27 +110,15 @@ def _is_vague(name: str) -> bool:
 
 def label_columns(header: Header, time: TimeColumns) -> dict[str, int]:
     """Return the columns that say which series a row belongs to, by role."""
-    numbering = [column for column in header.with_role("series") if _numbers_the_rows(header, time, column)]
-    for column in numbering:
+    for column in [column for column in header.with_role("series") if _numbers_the_rows(header, time, column)]:
         header.roles[column] = "index"
     labels = header.find_all(*NAME_ROLES, *DECLARING_ROLES, "processing")
     by_site = header.source_system.by_site and "station" in labels
     asked = header.given_columns("series_column") or ([labels.pop("station")] if by_site else [])
     naming = labels.get("series", labels.get("source"))
-    if naming is not None and _NAMES_A_SERIES.fullmatch(header_key(header.names[naming])):
+    if naming is not None and _NAMES_A_SERIES.fullmatch(header.keys[naming]):
         labels[_SURELY_A_NAME] = naming
     return labels | {f"{_GIVEN_PREFIX}{column}": column for column in asked}
-
-
-def _pump_columns(header: Header, time: TimeColumns, others: Sequence[int], is_wide: bool) -> dict[str, int]:
-    """Return the columns that say which of a site's pumps or gauges a row is about, keyed by their prefixed names."""
-    if header.options.series_column or len(others) + len(header.with_role("value")) < 2:
-        return {}
-    return {
-        _PUMP_PREFIX + header.names[column]: column
-        for column in others
-        if column not in header.chosen and _names_a_pump(header, time, column, is_wide)
-    }
 
 
 def describe_row(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
@@ -161,7 +126,7 @@ def describe_row(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredS
     stated = labels.get("frequency", "").upper()
     return _name_series(column, labels)._replace(
         period=column.period,
-        unit=_row_unit(column.unit, labels),
+        unit=row_unit(column.unit, labels),
         frequency=FREQUENCIES.get(stated.lower(), stated) or column.frequency,
         quantity=labels.get("quantity", ""),
         statistic=parse_statistic(labels.get("statistic", "")) or column.statistic,
@@ -171,11 +136,8 @@ def describe_row(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredS
 def _name_series(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
     if asked := [label for role, label in labels.items() if role.startswith(_GIVEN_PREFIX)]:
         return series_named("_".join(filter(None, (*asked, column.id))) if any(asked) else "", column.id)
-    pumps = [
-        f"{role.removeprefix(_PUMP_PREFIX)} {label}"
-        for role, label in labels.items()
-        if role.startswith(_PUMP_PREFIX) and label
-    ]
+    filled = {role: label for role, label in labels.items() if label}
+    pumps = [f"{role[len(_PUMP_PREFIX) :]} {label}" for role, label in filled.items() if role.startswith(_PUMP_PREFIX)]
     key, names = restore_dbkey(labels.get("dbkey", "")), [labels.get(role, "") for role in NAME_ROLES[1:]]
     if column.id:
         return column._replace(site=", ".join(filter(None, (column.site, key, *names, *pumps))))
@@ -188,22 +150,6 @@ def _name_series(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredS
     return series._replace(site=", ".join(filter(None, (station, *pumps))))
 
 
-def _row_unit(of_column: WrittenUnit, labels: Mapping[str, str]) -> WrittenUnit:
-    own, written = parse_unit(labels.get("unit", "")), labels.get("datum", "")
-    if own.name and of_column.name and own[:2] != of_column[:2]:
-        raise LabelError(f"the unit is {own.written}, but the header says {of_column.written}", "Declare one unit.")
-    is_other = not datums_named(written) and parse_unit(written).name
-    try:
-        datums = {of_column.datum, own.datum, *([datum_name(written)] if is_other else datums_named(written))} - {None}
-    except ValueError:
-        raise LabelError(f"the datum {quoted(written)} is unknown", "Give its name, such as NAVD88, or none.") from None
-    if len(datums) > 1:
-        raise LabelError(
-            f"both {' and '.join(sorted(map(str, datums)))} are declared for this reading", "Declare one datum."
-        )
-    return (own if own.name else of_column)._replace(datum=next(iter(datums), None))
-
-
 def _numbers_the_rows(header: Header, time: TimeColumns, column: int) -> bool:
     """Return whether a column named ID or Key holds row ids, and not the names of series.
 
@@ -211,7 +157,7 @@ def _numbers_the_rows(header: Header, time: TimeColumns, column: int) -> bool:
     """
     cells = header.sample(column)
     are_ids = len(set(cells)) == len(cells) > 0 and all(map(_ROW_ID.fullmatch, cells))
-    if not are_ids or header_key(header.names[column]) not in ("id", "key"):
+    if not are_ids or header.keys[column] not in ("id", "key"):
         return False
     if len(cells) == 1:
         return any(not _is_vague(header.names[other]) for other in header.with_role(None))
@@ -223,7 +169,7 @@ def _names_a_pump(header: Header, time: TimeColumns, column: int, is_wide: bool)
 
     A column named Pump may as well hold its status or, in a wide table, the number of pumps that run.
     """
-    named_so, cells = _NAMES_A_PUMP.fullmatch(header_key(header.names[column])), header.sample(column)
+    named_so, cells = _NAMES_A_PUMP.fullmatch(header.keys[column]), header.sample(column)
     if not named_so or any(is_value(cell) and not (cell.isdecimal() and len(cell) < 3) for cell in cells):
         return False
     if not named_so[1] and ("0" in cells or {"yes", "no"} & {cell.lower() for cell in cells}):
@@ -238,10 +184,10 @@ def _sample_times(header: Header, time: TimeColumns) -> list[tuple[str, ...]]:
     return list(zip(*map(header.sample, time.written), strict=False))
 
 
-def plain_layouts(header: Header, notices: list[str]) -> list[Layout]:
+def plain_layouts(header: Header) -> list[Layout]:
     """Return a plain table's layouts: normally one, but one for each series if each series has its own time column."""
     if not header.with_role(*NAME_ROLES) and (groups := times_by_series(header)):
-        return [_group_layout(header, TimeColumns(time), columns, notices) for time, columns in groups.items()]
+        return [_group_layout(header, TimeColumns(time), columns) for time, columns in groups.items()]
     time = time_columns(header)
     _check_titles(header, time)
     labels = label_columns(header, time)
@@ -249,26 +195,21 @@ def plain_layouts(header: Header, notices: list[str]) -> list[Layout]:
     marks = _find_mark_columns(header, others)
     others = [column for column in others if column not in marks.columns]
     is_wide = _is_wide(header, labels, others, marks)
-    labels |= (pumps := _pump_columns(header, time, others, is_wide))
-    others = [column for column in others if column not in pumps.values()]
+    if not header.options.series_column and len(others) + len(header.with_role("value")) > 1:
+        pumps = [at for at in others if at not in header.chosen and _names_a_pump(header, time, at, is_wide)]
+        labels |= {_PUMP_PREFIX + header.names[column]: column for column in pumps}
+        others = [column for column in others if column not in pumps]
     if is_wide:
-        _note_unread(
-            header, [column for column in header.with_role("aside", *TIME_ROLES) if column not in time], notices
-        )
+        _note_unread(header, [column for column in header.with_role("aside", *TIME_ROLES) if column not in time])
         layout = _wide_layout(header, time, labels, list(header.chosen) or others, marks)
     else:
-        layout = _long_layout(header, time, labels, others, marks, notices)
+        layout = _long_layout(header, time, labels, others, marks)
     return [_watch_unread_columns(layout, others) if header.chosen else layout]
-
-
-def long_body(header: Header, needed: Sequence[int]) -> Body:
-    """Return the body of a long table, whose rows may stop after the last `needed` column."""
-    return Body(header.grid, header.names, header.rows, max(needed) + 1)
 
 
 def declared_frequency(header: Header) -> str | None:
     is_stated = header.facts.text("frequency").lower() in ("daily", "day")
-    return "DA" if is_stated or "dailydate" in map(header_key, header.names) else None
+    return "DA" if is_stated or "dailydate" in header.keys else None
 
 
 def _is_wide(header: Header, labels: Mapping[str, int], others: Sequence[int], marks: _MarkColumns) -> bool:
@@ -283,25 +224,19 @@ def _is_wide(header: Header, labels: Mapping[str, int], others: Sequence[int], m
 
 
 def _long_layout(
-    header: Header,
-    time: TimeColumns,
-    labels: dict[str, int],
-    others: Sequence[int],
-    marks: _MarkColumns,
-    notices: list[str],
+    header: Header, time: TimeColumns, labels: dict[str, int], others: Sequence[int], marks: _MarkColumns
 ) -> Layout:
     column = _value_column(header, others)
     rows_name_it = bool(labels.keys() & set(NAME_ROLES) or header.options.series_column)
     (unit,) = column_units(header, [column], is_one_series=not rows_name_it)
     series = _column_series(header, column, unit)
     series = series._replace(id="", names=()) if rows_name_it else _only_series(header, column, series)
-    value = ValueColumn(column, partial(_describe_with_processing, header, series), marks.of(column))
+    value = ValueColumn(column, partial(_describe, header, series), marks.of(column))
     unread = [] if header.chosen else [other for other in others if other != column]
-    _note_unread(header, unread, notices)
+    _note_unread(header, unread)
     watched = [] if header.options.series_column else [*unread, *header.with_role("station", "series")]
     _check_scales(header, watched)
-    body = long_body(header, [*time, column, *(at for role, at in labels.items() if role != "processing")])
-    return Layout(header.source_system.name or "long table", header, body, time, [value], labels, watched=watched)
+    return Layout(header.source_system.name or "long table", header, time, [value], labels, watched=watched)
 
 
 def _wide_layout(
@@ -310,38 +245,28 @@ def _wide_layout(
     _check_wide(header, columns, marks)
     is_one_series = (len(columns) == 1 and not header.chosen) or len(header.with_role(None, "value")) == 1
     values = [
-        ValueColumn(
-            column, partial(_describe_with_processing, header, _column_series(header, column, unit)), marks.of(column)
-        )
+        ValueColumn(column, partial(_describe, header, _column_series(header, column, unit)), marks.of(column))
         for column, unit in zip(columns, column_units(header, columns, is_one_series), strict=True)
     ]
     # A logger may leave out the empty cells of its last columns, which are for events.
     needed = [column + 1 for column, role in enumerate(header.roles) if role != "unused"][-1]
-    body = Body(header.grid, header.names, header.rows, needed if needed < len(header.names) else None)
-    return Layout(header.source_system.name or "wide table", header, body, time, values, labels, wide=True)
+    least = needed if needed < len(header.names) else None
+    return Layout(header.source_system.name or "wide table", header, time, values, labels, wide=True, least_cells=least)
 
 
 def _watch_unread_columns(layout: Layout, others: Sequence[int]) -> Layout:
-    """Return the layout, with the columns that the user did not choose marked to be checked while reading.
-
-    Such a column may name gauges or hold qualities. Raise `InputError` if the user gave codes but no column of codes
-    would be read.
-    """
+    """Have the columns that the user did not choose checked while reading, as they may hold gauges or qualities."""
     header = layout.header
-    left = [column for column in others if column not in header.chosen and not has_fractions(header.sample(column))]
+    left = [at for at in others if at not in header.chosen and not column_roles.has_fractions(header.sample(at))]
     has_codes = not header.source_system.name and not MEANINGS.keys().isdisjoint(header.options.codes.values())
     if left and has_codes and not any(value.marks for value in layout.values):
-        cure = (
-            f"If {quoted(header.names[left[-1]])} or another is one, name it with {mention('quality_column')}. "
-            f"If none is, leave out {mention('codes')}, "
-            f"and give any word or number for a missing value with {mention('missing')}."
-        )
         problem = f"{mention('codes')} was given, but no column would be read as a code or a quality"
-        raise header.grid.error(header.line, problem, cure)
+        cure = f"If {quoted(header.names[left[-1]])} or another is one, name it with {mention('quality_column')}."
+        raise header.error(problem, f"{cure} If none is, give a marker of missing values with {mention('missing')}.")
     return layout if header.options.series_column else replace(layout, watched=[*layout.watched, *left])
 
 
-def _group_layout(header: Header, time: TimeColumns, group: Sequence[int], notices: list[str]) -> Layout:
+def _group_layout(header: Header, time: TimeColumns, group: Sequence[int]) -> Layout:
     others = [column for column in group if header.roles[column] in (None, "value") and not _is_index(header, column)]
     marks = _find_mark_columns(header, others, among=group)
     columns = [column for column in others if column not in marks.columns]
@@ -350,8 +275,7 @@ def _group_layout(header: Header, time: TimeColumns, group: Sequence[int], notic
     if header.with_role("value") and not header.chosen:
         header.find("value")
     labels = {role: column for role in ("unit", "datum") for column in header.with_role(role) if column in group}
-    layout = _wide_layout(header, time, labels, columns, marks)
-    return replace(layout, body=replace(layout.body, needed=1), shares_rows=True)
+    return replace(_wide_layout(header, time, labels, columns, marks), least_cells=1, shares_rows=True)
 
 
 def _column_series(header: Header, column: int, unit: WrittenUnit) -> DeclaredSeries:
@@ -380,7 +304,7 @@ def _processed(header: Header, series: DeclaredSeries, word: str) -> DeclaredSer
     )
 
 
-def _describe_with_processing(header: Header, column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
+def _describe(header: Header, column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
     return _processed(header, describe_row(column, labels), code_key(labels.get("processing", "")))
 
 
@@ -394,8 +318,7 @@ def _only_series(header: Header, column: int, series: DeclaredSeries) -> Declare
         if header.source_system.columns:
             problem = "the lines above the readings do not say which series this is"
         or_column = f", or say which column does with {mention('series_column')}" if header.line else ""
-        cure = f"Name it with {mention(series='NAME')}{or_column}."
-        raise header.grid.error(header.line, problem, cure)
+        raise header.error(problem, f"Name it with {mention(series='NAME')}{or_column}.")
     return series._replace(id=names[0], names=tuple(names[1:]), site="")
 
 
@@ -406,8 +329,7 @@ def _value_column(header: Header, others: Sequence[int]) -> int:
         return column
     if len(numeric := _numeric_columns(header, others)) != 1:
         start = f"In place of {mention('series')}, name" if header.options.series else "Name"
-        raise header.grid.error(
-            header.line,
+        raise header.error(
             f"the table holds one value a row, but {'several' if numeric else 'none'} of the columns "
             f"{header.grid.show(header.names)} could hold it",
             f"{start} each column to load and its series with {COLUMNS_EXAMPLE}. "
@@ -427,14 +349,14 @@ def _is_index(header: Header, column: int) -> bool:
     if sample and (any(header.names[:column]) or any(re.search(r"[.,]\d*[1-9]", cell) for cell in sample)):
         problem = f"column {column + 1} has no name, but holds {quoted(sample[0])}"
         cure = f"Name each column to load and its series, like {mention(columns={column + 1: 'S13_H'})}."
-        raise header.grid.error(header.line, problem, cure)
+        raise header.error(problem, cure)
     return True
 
 
-def _note_unread(header: Header, columns: Sequence[int], notices: list[str]) -> None:
+def _note_unread(header: Header, columns: Sequence[int]) -> None:
     filled = [quoted(header.names[column]) for column in columns if header.sample(column) or not header.roles[column]]
     if filled and not header.chosen:
-        notices.append(f"{header.grid.name}: these columns were not read: {', '.join(filled)}.")
+        header.grid.note(f"these columns were not read: {', '.join(filled)}")
 
 
 def _check_titles(header: Header, time: TimeColumns) -> None:
@@ -447,35 +369,25 @@ def _check_titles(header: Header, time: TimeColumns) -> None:
 
 def _check_scales(header: Header, columns: Sequence[int]) -> None:
     for column in columns:
-        neutral = _SCALES.get(header_key(header.names[column]))
-        if neutral is not None and not all(
-            re.fullmatch(rf"{neutral}([.,]0*)?", cell) for cell in header.sample(column)
-        ):
+        neutral = _SCALES.get(header.keys[column])
+        if neutral and not all(re.fullmatch(rf"{neutral}([.,]0*)?", cell) for cell in header.sample(column)):
             problem = f"the column {quoted(header.names[column])} may change the values, but would not be applied"
-            cure = (
-                f"If they include it already, choose what to load with {mention('columns')} "
-                f"or {mention('series_column')}."
-            )
-            raise header.grid.error(header.line, problem, cure)
+            raise header.error(problem, f"If they include it already, {CHOOSE_COLUMNS}.")
 
 
 def _check_wide(header: Header, columns: Sequence[int], marks: _MarkColumns) -> None:
-    grid, names = header.grid, [split_header(header.names[column])[0] for column in columns]
+    names = [split_header(header.names[column])[0] for column in columns]
     if not columns:
-        problem = f"the columns {grid.show(header.names)} hold no values"
-        raise grid.error(header.line, problem, f"Name the column of values with {COLUMNS_EXAMPLE}.")
+        problem = f"the columns {header.grid.show(header.names)} hold no values"
+        raise header.error(problem, f"Name the column of values with {COLUMNS_EXAMPLE}.")
     if header.chosen:
         return
     if len(set(names)) < len(names):
         twice = max(names, key=names.count)
-        number = columns[names.index(twice)] + 1
-        cure = f"Name each one's series by its number, like {mention(columns={number: 'S13_H'})}."
-        raise grid.error(header.line, f"two columns are named {quoted(twice)}", cure)
+        example = mention(columns={columns[names.index(twice)] + 1: "S13_H"})
+        raise header.error(f"two columns are named {quoted(twice)}", f"Name each by its number, like {example}.")
     # Valid or Estimated is said of a whole row.
     if unclear := [mark for mark in marks.shared if mark.role not in YES_OR_NO_ROLES]:
         name = header.names[unclear[0].column]
-        problem = f"it is not clear which series the column {quoted(name)} belongs to"
-        cure = (
-            f'Name those that it belongs to with {mention("columns")}, or name it after its series, like "HW {name}".'
-        )
-        raise grid.error(header.line, problem, cure)
+        cure = f'Name its series with {mention("columns")}, or name the column after one, like "HW {name}".'
+        raise header.error(f"it is not clear which series the column {quoted(name)} belongs to", cure)

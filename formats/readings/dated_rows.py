@@ -12,17 +12,16 @@ from operator import and_
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from pumpflow.formats.headers.body import blank_rows, header_key, is_comment, is_summary, refuse_cut_number
-from pumpflow.formats.headers.declarations import ZONE_CURE, RemarkChecker
+from pumpflow.formats.headers.declarations import RemarkChecker
 from pumpflow.formats.layouts.layout import Layout
-from pumpflow.formats.tables.grid import Block, Row, as_bools, as_categorical, as_text, is_blank, quoted
+from pumpflow.formats.tables.grid import Block, Row, as_categorical, as_text, is_blank, matching, quoted, text_at
 from pumpflow.formats.tables.numbers import NULL_WORDS, is_number
 from pumpflow.formats.times.date_order import OrderProofs
 from pumpflow.formats.times.time_parts import NO_OFFSET
 from pumpflow.formats.times.time_reader import TimeReader, Times
-from pumpflow.formats.times.zones import find_zone, known_zone
+from pumpflow.formats.times.zones import ZONE_CURE, find_zone, known_zone
 from pumpflow.plumbing.arrow import text_column, to_arrow
 from pumpflow.plumbing.clock import ALWAYS
 from pumpflow.plumbing.mentions import mention
@@ -39,7 +38,7 @@ class _DatesAbove:
     """Fills in blank dates from the row above, since log sheets give the date once a day and a time on every row."""
 
     def __init__(self, layout: Layout) -> None:
-        self._time, self._grid = layout.time, layout.body.grid
+        self._time, self._grid = layout.time, layout.grid
         self._date, self._ms = text_column([""]), ALWAYS  # the last of the block before
         self._was_filled = np.zeros(0, bool)
 
@@ -50,7 +49,7 @@ class _DatesAbove:
         blank = is_blank(dates)
         self._was_filled = blank & ~is_blank(block.columns[self._time.clock]) if blank.any() else blank
         if blank.any():
-            given = ~blank & as_bools(pc.match_substring_regex(dates, r"\d"))
+            given = ~blank & matching(dates, r"\d")
             rows = np.arange(1, len(block) + 1)
             latest, known = np.maximum.accumulate(rows * given), pa.concat_arrays([self._date, dates])
             dates, self._date = known.take(to_arrow(np.where(self._was_filled, latest, rows))), known[latest[-1] :][:1]
@@ -60,10 +59,7 @@ class _DatesAbove:
         return replace(block, columns=columns)
 
     def check(self, block: Block, times: Times, found: Bools) -> None:
-        """Raise `InputError` if a row with a blank date has an earlier time than the row above.
-
-        The next day's date may have been forgotten there.
-        """
+        """Refuse a row with a blank date and an earlier time than the row above, as its date may be forgotten."""
         if self._time.clock is None or not found.any():
             return
         ms = times.ms[found]
@@ -75,25 +71,21 @@ class _DatesAbove:
 
 def _add_time_cells(layout: Layout, block: Block, times: Times) -> Times:
     """Apply a block's columns of milliseconds and zones to its times, and refuse a blank AM or PM."""
-    time, grid = layout.time, layout.body.grid
+    time, grid = layout.time, layout.grid
     if time.half is not None and (blank := is_blank(block.columns[time.half])).any():
         row = block.row(int(blank.argmax()))
         problem = f"the row {grid.show(row.cells)} has neither AM nor PM"
         raise grid.error(row.line, problem, "Fill it in, or delete that column and use a 24-hour clock.")
     if time.millis is not None:
         cells = as_categorical(block.columns[time.millis])
-        if bad := [at for at, text in enumerate(cells.texts) if not re.fullmatch(r"\d{0,3}", text, re.ASCII)]:
-            problem = f"{quoted(cells.texts[bad[0]])} is not a number of milliseconds"
-            raise grid.error(block.lines[cells.first_row(bad[0])], problem, "Correct it.")
-        times = replace(times, ms=times.ms + cells.per_row([int(text or 0) for text in cells.texts], np.int64))
+        for at, text in cells.firsts():
+            if not re.fullmatch(r"\d{0,3}", text, re.ASCII):
+                raise grid.error(block.lines[at], f"{quoted(text)} is not a number of milliseconds", "Correct it.")
+        times.ms += cells.map(lambda text: int(text or 0), np.int64)
     if time.zone is not None:
         cells = as_categorical(block.columns[time.zone])
-        offsets = [
-            _zone_cell_offset(layout, text, int(block.lines[cells.first_row(at)]))
-            for at, text in enumerate(cells.texts)
-        ]
-        own = times.offsets()
-        times = replace(times, offset_ms=np.where(own == NO_OFFSET, cells.per_row(offsets, np.int32), own))
+        offsets = [_zone_cell_offset(layout, text, block.lines[at]) for at, text in cells.firsts()]
+        times.offset_ms = np.where(times.offset_ms == NO_OFFSET, cells.per_row(offsets, np.int32), times.offset_ms)
     return times
 
 
@@ -111,25 +103,17 @@ def _zone_cell_offset(layout: Layout, text: str, line: int) -> int:
     if name:
         problem = f"the zone {quoted(text)} is not the {in_use or 'zone'} that the other rows are read in"
         cure = f"Load each zone's rows as a file of its own, without {mention('timezone')}."
-        raise layout.body.grid.error(line, problem, cure)
-    raise layout.body.grid.error(line, f"it is not clear which time zone {quoted(text)} means", ZONE_CURE)
+        raise layout.grid.error(line, problem, cure)
+    raise layout.grid.error(line, f"it is not clear which time zone {quoted(text)} means", ZONE_CURE)
 
 
 class DatedRows:
     """Iterates over a table's readings in blocks, each with its times, passing over comments, totals and footers."""
 
-    def __init__(self, layout: Layout, proofs: OrderProofs, notices: list[str]) -> None:
-        self._layout, self._body, self._grid, self._notices = layout, layout.body, layout.body.grid, notices
-        options = layout.header.options
-        self._times = TimeReader(
-            self._grid,
-            options.day_first,
-            self._scan,
-            proofs=proofs,
-            year_first=options.year_first,
-            time_format=options.time_format,
-        )
-        self._remarks = RemarkChecker(layout.header, layout.time, layout.zone, notices)
+    def __init__(self, layout: Layout, proofs: OrderProofs) -> None:
+        self._layout, self._body, self._grid = layout, layout.body, layout.grid
+        self._times = TimeReader(self._grid, layout.header.options, self._scan, proofs)
+        self._remarks = RemarkChecker(layout.header, layout.time, layout.zone)
         self._in_footer = False
         self._closing: list[tuple[Row, InputError]] = []  # lines of text, each an error if a reading follows it
 
@@ -171,50 +155,40 @@ class DatedRows:
             raise self._grid.error(row.line, problem, "Load each download as a file of its own.")
         elif is_summary(row):
             self._note_skipped(row)
-        elif not self._is_filler(row):
-            if len(row.filled) < 3:  # as Station: K8 is
+        elif not (is_filler := self._is_filler(row)) or is_comment(row):
+            if is_filler or len(row.filled) < 3:  # as Station: K8 is
                 self._remarks.check_comment(row)
-            error = self._times.not_a_time(row.line, as_text(column.slice(at, 1))[0].as_py().strip())
+            if is_filler:
+                return
+            error = InputError(f"{self._times.not_a_time(row.line, text_at(column, at))}{self._other_cure(row)}")
             if self._may_close(row, is_whole=not (block.open_ended and at == len(block) - 1)):
-                self._closing.append((row, self._with_cure(error, row)))
+                self._closing.append((row, error))
                 return
             self._grid.check_saved([row.line], self._layout.columns_read)
             self._body.check(block.only(block.lines == row.line))
-            raise self._closing[0][1] if self._closing else self._with_cure(error, row)
-        elif is_comment(row):
-            self._remarks.check_comment(row)
+            raise self._closing[0][1] if self._closing else error
 
-    def _with_cure(self, error: InputError, row: Row) -> InputError:
-        """Return the error for a row with no time, adding advice if it is the first row or may start a new table."""
+    def _other_cure(self, row: Row) -> str:
+        """Return more advice on a row with no time, if it is the first row or may start a new table."""
         if row.line == self._body.rows[0].line:
-            cure = (
-                f"If the time is in several columns, give {mention('time_column')} for each. "
-                f"If the table starts lower, give {mention('skip')}."
-            )
-            return InputError(f"{error} {cure}")
-        if any(is_number(row.cell(value.column)) for value in self._layout.values):
-            return error
-        cure = (
-            "But if another table starts there, load each as a file of its own, "
-            f"or the last alone with {mention(skip=row.line - 1)}."
-        )
-        return InputError(f"{error} {cure}")
+            several = f"If the time is in several columns, give {mention('time_column')} for each."
+            return f" {several} If the table starts lower, give {mention('skip')}."
+        alone = f"load each as a file of its own, or the last alone with {mention(skip=row.line - 1)}"
+        return "" if self._has_value(row) else f" But if another table starts there, {alone}."
+
+    def _has_value(self, row: Row) -> bool:
+        return any(is_number(row.cell(value.column)) for value in self._layout.values)
 
     def _is_filler(self, row: Row) -> bool:
-        time = self._layout.time.date
-        has_value = any(is_number(row.cell(value.column)) for value in self._layout.values)
+        header, time = self._layout.header, self._layout.time.date
         if is_comment(row):
-            return time == 0 or not has_value  # otherwise it is a series such as "#2 pump"
+            return time == 0 or not self._has_value(row)  # otherwise it is a series such as "#2 pump"
         if self._in_footer:
-            return not (has_value and row.cell(time)[:1].isdigit())
-        has_index = time != 0 and (not self._body.names[0] or self._layout.header.roles[0] == "index")
+            return not (self._has_value(row) and row.cell(time)[:1].isdigit())
+        has_index = time != 0 and (not header.names[0] or header.roles[0] == "index")
         says_nothing = all(code_key(cell) in NULL_WORDS for cell in row.cells[has_index:] if cell)
-        return says_nothing or self._body.repeats_header(row) or self._repeats_a_heading(row)
-
-    def _repeats_a_heading(self, row: Row) -> bool:
-        """Return whether a row repeats a title or the row of units, as where two downloads are joined."""
-        header = self._layout.header
-        return any(row.filled == above.filled for above in (*header.under.values(), *header.titles[:100]))
+        headings = (above.filled for above in (*header.under.values(), *header.titles[:100]))  # of a joined download
+        return says_nothing or self._body.repeats_header(row) or row.filled in headings
 
     def _may_close(self, row: Row, is_whole: bool) -> bool:
         """Return whether a row may be a closing line, such as END OF FILE, and not a row that is cut off."""
@@ -225,12 +199,12 @@ class DatedRows:
 
     def _note_skipped(self, row: Row) -> None:
         if not _THE_END.fullmatch(" ".join(row.filled)):
-            self._notices.append(f"{self._grid.place(row.line)}: the row {self._grid.show(row.cells)} was skipped.")
+            self._grid.note(f"the row {self._grid.show(row.cells)} was skipped", row.line)
 
     def _check(self, block: Block) -> None:
         if self._closing and block.lines[-1] > self._closing[0][0].line:
             raise self._closing[0][1]
         self._body.check(block)
         self._grid.check_saved(block.lines, self._layout.columns_read)
-        layout = self._layout
-        refuse_cut_number(self._body, block, [value.column for value in layout.values], layout.labels.values())
+        numbers = [value.column for value in self._layout.values]
+        refuse_cut_number(self._body, block, numbers, self._layout.labels.values())

@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any, cast
 
 from pumpflow.formats.headers.written_units import WrittenUnit, parse_unit, unit_of_quantity
-from pumpflow.formats.layouts.layout import DeclaredSeries, LabelError, Layout, Period, ValueColumn
+from pumpflow.formats.layouts.layout import DeclaredSeries, Layout, Period, ValueColumn
 from pumpflow.formats.tables import limits
-from pumpflow.formats.tables.grid import quoted
+from pumpflow.formats.tables.grid import RowError, quoted
 from pumpflow.plumbing.clock import DAY_MS
 from pumpflow.plumbing.files import namesakes
 from pumpflow.plumbing.mentions import mention
@@ -27,8 +28,8 @@ class SeriesOverrides:
     One instance serves all the tables of a file, since a name in an option need match in only one table.
     """
 
-    def __init__(self, file: str, options: ReaderContext, notices: list[str]) -> None:
-        self._file, self._options, self._notices = file, options, notices
+    def __init__(self, file: str, options: ReaderContext, notes: ReadNotes) -> None:
+        self._file, self._options, self._notices = file, options, notes.notices
         self._unmatched = {"columns": set(options.columns), "unit": set(options.unit)}
         self._seen: dict[str, None] = {}  # the names of its columns and series
         self._has_rows = False
@@ -53,36 +54,28 @@ class SeriesOverrides:
         if origin := self._options.origin:
             self._unmatched["unit"] -= {EVERY_SERIES, *origin.known, *self._seen, *self._options.columns}
             self._unmatched["columns"].clear()
-        if keys := self._unmatched["columns"]:
-            raise self._unknown_key_error(min(keys), "columns")
-        if keys := self._unmatched["unit"] - {EVERY_SERIES}:
-            raise self._unknown_key_error(min(keys), "unit")
+        for option, keys in self._unmatched.items():
+            if key := min(keys - {EVERY_SERIES}, default=None):
+                problem = f"{self._file}: there is no column or series {quoted(key)}."
+                raise InputError(f"{problem}\nCorrect {mention(option)}. {suggest(key, self._seen)}")
         if self._unmatched["unit"]:
             unit = self._options.unit[EVERY_SERIES]
-            raise InputError(
-                f"{self._file}: every series has a unit of its own, which is not {unit}.\n"
-                f"Leave out {mention('unit')}, or overrule the file with {mention(unit={'SERIES': unit})}."
-            )
+            problem = f"{self._file}: every series has a unit of its own, which is not {unit}."
+            raise InputError(f"{problem}\n{_overruling_cure('SERIES', unit)}")
 
     def _note(self, notice: str) -> None:
-        self._notices += [notice] if notice not in self._notices else []
-
-    def _unknown_key_error(self, key: str, option: str) -> InputError:
-        problem = f"{self._file}: there is no column or series {quoted(key)}."
-        return InputError(f"{problem}\nCorrect {mention(option)}. {suggest(key, self._seen)}")
+        if (notice := f"{self._file}: {notice}.") not in self._notices:
+            self._notices.append(notice)
 
     def _describe(self, layout: Layout, value: ValueColumn, labels: Mapping[str, str]) -> DeclaredSeries | None:
         origin = self._options.origin
         if origin and labels.get("series") == "" and not any(labels.values()):  # a row with no tag is no station's
             return None
-        if (own := value.describe(labels)) is None:
-            return None
-        self._seen[own.id] = None
-        if (series := self._rename(layout, value.column, own)) is None:
+        if not (own := value.describe(labels)) or not (series := self._rename(layout, value.column, own)):
             return None
         if origin and origin.wanted.keys().isdisjoint((series.id, *series.names)):
             if series.id not in origin.known and (like := namesakes(series.id, origin.wanted)):
-                self._note(f"{self._file}: {series.id} was left, since it is not in the case of {like[0]}.")
+                self._note(f"{series.id} was left, since it is not in the case of {like[0]}")
             return None
         if origin and origin.declared:
             series = series._replace(frequency=origin.declared.frequency, statistic=origin.declared.statistic)
@@ -90,7 +83,7 @@ class SeriesOverrides:
         return series._replace(unit=self._unit_of(series, names))
 
     def _rename(self, layout: Layout, column: int, own: DeclaredSeries) -> DeclaredSeries | None:
-        columns = self._options.columns
+        columns, self._seen[own.id] = self._options.columns, None
         if self._options.series and layout.wide and len(layout.values) == 1:
             name = self._options.series
         elif not columns:
@@ -112,16 +105,17 @@ class SeriesOverrides:
         if own.name and own[:2] != given[:2]:
             if key == EVERY_SERIES and own.name == given.name:
                 problem = f"the file says that {series.id} is in {own.written}, but the unit given is {given.written}"
-                overruling = mention(unit={series.id: given.written})
-                cure = f"Leave out {mention('unit')}, or overrule the file with {overruling}."
-                raise LabelError(problem, cure)
+                raise RowError(problem, _overruling_cure(series.id, given.written))
             if key == EVERY_SERIES:
                 return own
             if own.written:
-                taken = f"{series.id} was taken to be in {given.written}"
-                self._note(f"{self._file}: {taken}, and not {own.written} as it says.")
+                self._note(f"{series.id} was taken to be in {given.written}, and not {own.written} as it says")
         self._unmatched["unit"] -= {key, *_matching_keys(units, names)}
         return given
+
+
+def _overruling_cure(series: str, unit: str) -> str:
+    return f"Leave out {mention('unit')}, or overrule the file with {mention(unit={series: unit})}."
 
 
 def _matching_keys(keys: Mapping[str, str], names: tuple[str, ...]) -> list[str]:
@@ -135,19 +129,22 @@ class _Entry:
     info: SeriesInfo
     quantity: str = ""
     units: set[str | None] = field(default_factory=set)  # as written, of rows with values, if not our own
-    datums: Counter[str | None] = field(default_factory=Counter)
+    datums: set[str | None] = field(default_factory=set)  # of rows with values
     site: str = ""
     period: Period | None = None
-    sentinels: int = 0
     marks: Counter[Mark] = field(default_factory=Counter)
-    marks_of_values: Counter[Mark] = field(default_factory=Counter)  # of the readings that are not missing
+
+    def declare(self, **stated: str | None) -> None:
+        """Add fields to the series' metadata, and refuse any that differs from what it has."""
+        agreed = {key: _require_agreement(self.info.id, key, getattr(self.info, key), stated[key]) for key in stated}
+        self.info = replace(self.info, **cast(Any, agreed))
 
 
 class SeriesCatalog:
     """Collects what a file declares about each of its series, and refuses declarations that disagree."""
 
     def __init__(self, name: str, options: ReaderContext, notes: ReadNotes) -> None:
-        self._name, self._options, self._notes, self._notices = name, options, notes, notes.notices
+        self._name, self._options, self._notes = name, options, notes
         self._entries: dict[str, _Entry] = {}
 
     def __len__(self) -> int:
@@ -161,9 +158,7 @@ class SeriesCatalog:
 
     def set_frequency(self, series: str, frequency: str) -> None:
         """Record the frequency that a series' periods turn out to have."""
-        entry = self._entries[series]
-        _require_agreement(series, "frequencies", entry.info.frequency, frequency)
-        entry.info = replace(entry.info, frequency=frequency)
+        self._entries[series].declare(frequency=frequency)
 
     def enter(
         self, series: DeclaredSeries, has_values: bool, datum_cure: str | None, datum: str | None
@@ -172,102 +167,65 @@ class SeriesCatalog:
 
         `datum` is the datum that the table states for all its stages.
         """
-        self._check_name(series)
-        series = self._keep_stored_unit(series)
+        if (wanted := self._options.series) and wanted not in (series.id, *series.names):
+            cure = f"Leave out {mention('series')}, or rename it with {mention(columns={series.id: wanted})}."
+            raise RowError(f"the file names its own series, {series.id}, which is not {wanted}", cure)
+        if series.unit.factor != 1 and self._options.stored(series.id).unit == series.unit.written:
+            series = series._replace(unit=series.unit._replace(name=series.unit.written, factor=1.0))  # rain in inches
         entry = self._entries.setdefault(series.id, _Entry(SeriesInfo(series.id)))
         if len(self._entries) > limits.SERIES:
             raise too_many_series()
-        entry.quantity = _require_agreement(series.id, "parameters", entry.quantity, series.quantity) or ""
+        entry.quantity = _require_agreement(series.id, "parameter", entry.quantity, series.quantity) or ""
         entry.site = _require_one_site(series, entry.site)
         if series.period and series.frequency == "DA":  # its stamps will show whether they are calendar days
             series = series._replace(period=series.period._replace(length_ms=DAY_MS), frequency=None)
         if not entry.datums:  # until a row has a value
             entry.period = series.period
         elif has_values and entry.period != series.period:
-            problem = (
-                f"the times of {series.id} mean one thing here and another above, as instants and periods' ends do"
-            )
-            raise LabelError(problem, "Load each part as a file of its own.")
-        entry.info = replace(
-            entry.info,
-            names=tuple(dict.fromkeys((*entry.info.names, *series.names))),
-            unit=_require_agreement(series.id, "units", entry.info.unit, series.unit.name),
-            frequency=_require_agreement(series.id, "frequencies", entry.info.frequency, self._frequency_of(series)),
-            statistic=_require_agreement(series.id, "statistics", entry.info.statistic, series.statistic),
-            site="" if series.is_named_by_user else entry.site or None,
-        )
+            problem = f"the times of {series.id} mean one thing here and another above, such as a period's end"
+            raise RowError(problem, "Load each part as a file of its own.")
+        names = tuple(dict.fromkeys((*entry.info.names, *series.names)))
+        entry.info = replace(entry.info, names=names, site="" if series.is_named_by_user else entry.site or None)
+        entry.declare(unit=series.unit.name, frequency=self._frequency_of(series), statistic=series.statistic)
         datum = self._datum_of(series, entry, datum_cure, datum)
         if has_values:
             self._check_conversion(series, entry)
-            entry.datums[datum] += 1
+            entry.datums.add(datum)
         if datum and datum not in DATUM_BITS:
-            entry.info = replace(entry.info, datum=_require_agreement(series.id, "datums", entry.info.datum, datum))
+            entry.declare(datum=datum)
         if entry.info.datum and (usual := [name for name in DATUM_BITS if name in entry.datums]):
-            _require_agreement(series.id, "datums", entry.info.datum, usual[0])
+            entry.declare(datum=usual[0])
         return series.unit.factor, bits_of(datum)
 
-    def count(
-        self, series: str, sentinels: int, marks: Counter[Mark], of_values: Counter[Mark], book: Codebook
-    ) -> None:
+    def count(self, series: str, marks: Counter[Mark], book: Codebook) -> None:
+        """Count a series' codes and qualities, and keep with it the meanings that the user or the layout gave them."""
         entry = self._entries[series]
-        entry.sentinels += sentinels
         if own := [pair for mark in marks.keys() - entry.marks.keys() for pair in book.meaning(mark).own]:
             entry.info = replace(entry.info, codes=tuple(sorted({*entry.info.codes, *own})))
         entry.marks.update(marks)
-        entry.marks_of_values.update(of_values)
 
     def finish(self) -> None:
         for series, entry in self._entries.items():
-            self._notes.marks[series] = entry.marks_of_values
-            if entry.sentinels:
-                self._notes.sentinels[series] = entry.sentinels
-            if codes := {
-                text: n for (text, is_code), n in entry.marks.items() if is_code and text not in DISTRICT_CODES
-            }:
-                self._notes.other_codes[series] = codes
-            if converted := sorted(filter(None, entry.units)):
-                self._notices.append(
-                    f"{self._name}: {series} was converted from {' and '.join(converted)} to {entry.info.unit}."
-                )
-
-    def _keep_stored_unit(self, series: DeclaredSeries) -> DeclaredSeries:
-        """Return the series with its unit conversion turned off, if it is already stored in the file's unit.
-
-        Rainfall, for example, may be stored in inches.
-        """
-        unit = series.unit
-        if unit.factor != 1 and self._options.stored(series.id).unit == unit.written:
-            return series._replace(unit=unit._replace(name=unit.written, factor=1.0))
-        return series
-
-    def _check_name(self, series: DeclaredSeries) -> None:
-        wanted = self._options.series
-        if wanted and wanted not in (series.id, *series.names):
-            raise LabelError(
-                f"the file names its own series, {series.id}, which is not {wanted}",
-                f"Leave out {mention('series')}, or rename it with {mention(columns={series.id: wanted})}.",
-            )
+            codes = {text: n for (text, is_code), n in entry.marks.items() if is_code and text not in DISTRICT_CODES}
+            self._notes.other_codes |= {series: codes} if codes else {}
+            if units := " and ".join(sorted(filter(None, entry.units))):
+                self._notes.notices.append(f"{self._name}: {series} was converted from {units} to {entry.info.unit}.")
 
     def _check_conversion(self, series: DeclaredSeries, entry: _Entry) -> None:
         if series.unit.name is None or series.unit.factor != 1:
             entry.units.add(series.unit.written or None)
         if None in entry.units and len(entry.units) > 1:
             problem = f"some rows of {series.id} are in {min(filter(None, entry.units))} and some have no unit"
-            raise LabelError(problem, "Fill in the unit on every row.")
+            raise RowError(problem, "Fill in the unit on every row.")
 
     def _frequency_of(self, series: DeclaredSeries) -> str | None:
-        """Return a series' frequency code, from the user's `frequency` option or else from the file.
-
-        The option is ignored for a series of archived flows, which is always daily, and for one of periods.
-        """
+        """Return a series' frequency: the user's, or else the file's. Archives and periods keep their own."""
         given = self._options.frequency
         if not given or series.period or not self._options.daily_series.isdisjoint((series.id, *series.names)):
             return series.frequency
         if series.frequency not in (None, FREQUENCIES[given]):
-            raise LabelError(
-                f"the file says that {series.id} has frequency {series.frequency}, but the one given is {given}",
-                f"Leave out {mention('frequency')}, or correct the file.",
-            )
+            problem = f"the file says that {series.id} has frequency {series.frequency}, but the one given is {given}"
+            raise RowError(problem, f"Leave out {mention('frequency')}, or correct the file.")
         return FREQUENCIES[given]
 
     def _datum_of(
@@ -280,36 +238,29 @@ class SeriesCatalog:
         is_stage = unit == "ft" or not self._options.stage_series.isdisjoint(names)
         own = series.unit.datum or (stated if is_stage or unit is None else None)
         if own and given and own != given:
-            raise LabelError(
-                f"the file says that {series.id} is in {own}, but the datum given is {given}",
-                f"Leave out {mention('datum')}, or correct the file.",
-            )
+            problem = f"the file says that {series.id} is in {own}, but the datum given is {given}"
+            raise RowError(problem, f"Leave out {mention('datum')}, or correct the file.")
         datum = own or (given if is_stage or unit is None else None)
         if datum_cure and not datum and (is_stage or not (unit or entry.quantity)):
-            raise LabelError(f"the file does not say which datum {series.id} is in", datum_cure)
+            raise RowError(f"the file does not say which datum {series.id} is in", datum_cure)
         return datum
 
 
-def too_many_series() -> LabelError:
-    cure = (
-        f"Split it, or pick some with {mention('columns')}. "
-        f"If they are no series' names, say which are with {mention('series_column')}."
-    )
-    return LabelError(f"the file has more than the limit of {limits.SERIES:,} series", cure)
+def too_many_series() -> RowError:
+    cure = f"Split it, pick some with {mention('columns')}, or say what names them with {mention('series_column')}."
+    return RowError(f"the file has more than the limit of {limits.SERIES:,} series", cure)
 
 
-def _require_agreement(series: str, things: str, earlier: str | None, now: str | None) -> str | None:
+def _require_agreement(series: str, what: str, earlier: str | None, now: str | None) -> str | None:
     if earlier and now and earlier.lower() != now.lower():
-        raise LabelError(f"the series {series} has two {things}, {earlier} and {now}", _SERIES_COLUMN_CURE)
+        things = "frequencies" if what == "frequency" else f"{what}s"
+        raise RowError(f"the series {series} has two {things}, {earlier} and {now}", _SERIES_COLUMN_CURE)
     return earlier or now
 
 
 def _require_one_site(series: DeclaredSeries, earlier: str) -> str:
     if earlier and series.site and earlier.casefold() != series.site.casefold():
         problem = f"the series {series.id} is from both {quoted(earlier)} and {quoted(series.site)}"
-        cure = (
-            f"{_SERIES_COLUMN_CURE} "
-            f"If they are on different sheets, load each with {mention('sheet')} and {mention('columns')}."
-        )
-        raise LabelError(problem, cure)
+        cure = f"If they are on different sheets, load each with {mention('sheet')} and {mention('columns')}."
+        raise RowError(problem, f"{_SERIES_COLUMN_CURE} {cure}")
     return earlier or series.site

@@ -16,10 +16,9 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from pumpflow.formats.layouts.layout import LabelError, Layout, Period
+from pumpflow.formats.layouts.layout import Layout, Period
 from pumpflow.formats.readings.file_series import SeriesCatalog
 from pumpflow.formats.readings.series_clock import ParsedReadings, SeriesClock
-from pumpflow.formats.times.time_reader import Times
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, to_iso
 from pumpflow.plumbing.mentions import mention
@@ -36,10 +35,11 @@ _SLACK_MS = _MINUTE_MS  # loggers are often told to close the day at 23:59
 class PeriodClock:
     """Does the work of `SeriesClock` for a series of periods, holding back its first rows until they show the step."""
 
-    def __init__(self, series: str, period: Period, layout: Layout, catalog: SeriesCatalog, notices: list[str]) -> None:
+    def __init__(self, series: str, period: Period, layout: Layout, catalog: SeriesCatalog) -> None:
         self._info, self._period, self._layout, self._catalog = catalog[series], period, layout, catalog
-        self._options, self._notices = layout.header.options, notices
-        self._names = series, *self._info.names
+        self._options, names = layout.header.options, {series, *self._info.names}
+        self._is_archive = bool(self._options.daily_series & names)
+        self._is_stage = self._info.unit == "ft" or bool(self._options.stage_series & names)
         self._held: ParsedReadings | None = None
         self._clock: SeriesClock | None = None
         self._length = period.length_ms or (self._options.period_minutes or 0) * _MINUTE_MS
@@ -72,28 +72,26 @@ class PeriodClock:
         self._are_dates = self._length == DAY_MS and bool(_is_midnight(stamps).all())
         info = replace(self._info, frequency="DA" if self._are_dates else None)
         options = self._options.model_copy(update={"daily_series": frozenset()})
-        self._clock, self._held = SeriesClock(info, self._layout, options, self._notices), None
+        self._clock, self._held = SeriesClock(info, self._layout, options), None
         return self.convert(rows)
 
     def _length_of_one(self, rows: ParsedReadings) -> int:
-        if not self._options.daily_series.isdisjoint(self._names):
+        if self._is_archive:
             return DAY_MS
         if self._period.stamp == "start" or not rows.present.any():
             return 0
-        raise self._layout.body.grid.error(
-            rows.lines[0],
-            f"{self._info.id} is of the period that ends at this time, but one row does not show how long that is",
-            f"Give its length, like {mention(period_minutes=15)}, or {mention(period_minutes=1440)} for a day.",
-        )
+        problem = f"{self._info.id} is of the period that ends at this time, but one row does not show how long that is"
+        cure = f"Give its length, like {mention(period_minutes=15)}, or {mention(period_minutes=1440)} for a day."
+        raise self._layout.grid.error(rows.lines[0], problem, cure)
 
     def _dated(self, rows: ParsedReadings) -> ParsedReadings:
         if not self._are_dates:
             return rows
         if (other := ~_is_midnight(rows.times.ms)).any():
             problem = f"the days of {self._info.id} run from midnight above this row, but not here"
-            raise self._layout.body.grid.error(rows.lines[other.argmax()], problem, "Load each part as its own series.")
+            raise self._layout.grid.error(rows.lines[other.argmax()], problem, "Load each part as its own series.")
         days = (rows.times.ms + _SLACK_MS) // DAY_MS - (self._period.stamp == "end")
-        return replace(rows, times=Times(days * DAY_MS, np.ones(len(rows), bool), np.zeros(len(rows), bool), None))
+        return replace(rows, times=replace(rows.times, ms=days * DAY_MS, day_end=np.zeros(len(rows), bool)))
 
     def _place(self, rows: pa.Table) -> pa.Table:
         """Move rows from their stamps, which are on the workspace's clock by now, to their periods."""
@@ -102,17 +100,16 @@ class PeriodClock:
         stamps, is_end = as_numpy(rows["time"]), self._period.stamp == "end"
         lengths = self._length if self._is_even else self._since_previous(stamps) * is_end
         ms = stamps - lengths * (is_end and not self._are_dates)
-        is_stage = self._info.unit == "ft" or not self._options.stage_series.isdisjoint(self._names)
         if self._length == DAY_MS and _is_midnight(ms).all():
             self._declare("DA", ms)
             ms = (ms + _SLACK_MS) // DAY_MS * DAY_MS
         elif self._length >= DAY_MS:
             self._declare(OFFSET_DAYS if self._length == DAY_MS else LONG_PERIODS, ms)
-        elif self._info.statistic != "SUM" and is_stage:
+        elif self._info.statistic != "SUM" and self._is_stage:
             ms = ms + lengths // 2
         status = as_numpy(rows["status"]) & ~np.uint8(WRITTEN_DAY_BEFORE | WRITTEN_DAY_AFTER)
-        columns = to_arrow(ms, pa.timestamp("ms")), rows["value"], to_arrow(status), rows["code"], rows["quality"]
-        return pa.Table.from_arrays(list(columns), schema=READINGS)
+        columns = [to_arrow(ms, pa.timestamp("ms")), rows["value"], to_arrow(status), rows["code"], rows["quality"]]
+        return pa.Table.from_arrays(columns, schema=READINGS)
 
     def _since_previous(self, stamps: Ints) -> Ints:
         times, of_row = np.unique(stamps, return_inverse=True)
@@ -121,16 +118,14 @@ class PeriodClock:
         return np.diff(times, prepend=before)[of_row]
 
     def _declare(self, frequency: str, starts: Ints) -> None:
-        grid = self._layout.body.grid
-        if frequency == OFFSET_DAYS and not self._options.daily_series.isdisjoint(self._names):
+        grid = self._layout.grid
+        if frequency == OFFSET_DAYS and self._is_archive:
             hour = to_iso(int(starts[_is_midnight(starts).argmin()]))[11:16]
             problem = f"{self._info.id} cannot be a station's archive: its days run from {hour}, not from midnight"
             cure = f"Name another series as the archive, or give {mention('timezone')} if the file's clock is not ours."
             raise grid.error(0, problem, cure)
-        try:
+        with grid.placing_errors(0):
             self._catalog.set_frequency(self._info.id, frequency)
-        except LabelError as bad:
-            raise grid.error(0, *bad.args) from None
 
 
 def _is_midnight(ms: Ints) -> Bools:

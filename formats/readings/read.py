@@ -15,15 +15,14 @@ from pumpflow.formats.layouts.layout import Layout
 from pumpflow.formats.layouts.plain_tables import COLUMNS_EXAMPLE
 from pumpflow.formats.readings.file_series import SeriesCatalog, SeriesOverrides
 from pumpflow.formats.readings.periods import PeriodClock
-from pumpflow.formats.readings.series_clock import SeriesClock
+from pumpflow.formats.readings.series_clock import SeriesClock, time_text
 from pumpflow.formats.readings.table_reader import TableReader
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.file_types import explain_file_errors, grids_in
 from pumpflow.formats.tables.grid import Grid, NotATable
-from pumpflow.formats.tables.typed_tables import frame_grid
 from pumpflow.formats.times.date_order import OrderProofs
-from pumpflow.plumbing.arrow import as_numpy, to_arrow, view
-from pumpflow.plumbing.clock import ALWAYS, FOREVER, to_iso
+from pumpflow.plumbing.arrow import as_numpy, to_arrow
+from pumpflow.plumbing.clock import ALWAYS, FOREVER
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.errors import InputError
@@ -50,13 +49,9 @@ def read_readings(source: "Path | pd.DataFrame", options: ReaderContext, notes: 
     """
     name = str(source) if isinstance(source, str | os.PathLike) else "DataFrame"
     name = options.origin.name if options.origin else name
-    catalog, overrides, found = (
-        SeriesCatalog(name, options, notes),
-        SeriesOverrides(name, options, notes.notices),
-        False,
-    )
+    catalog, overrides, found = SeriesCatalog(name, options, notes), SeriesOverrides(name, options, notes), False
     with explain_file_errors(name):
-        layouts = map(overrides.applied_to, _layouts(_grids(name, source, options, notes.notices), options, notes))
+        layouts = map(overrides.applied_to, _layouts(grids_in(source, options, notes.notices, name), options, notes))
         for series, rows in _gather_batches(_pieces(layouts, catalog, notes)):
             found = True
             yield _trim_to_wanted(Batch(catalog[series], rows), options.origin)
@@ -68,10 +63,7 @@ def read_readings(source: "Path | pd.DataFrame", options: ReaderContext, notes: 
 
 
 def _trim_to_wanted(batch: Batch, origin: Origin | None) -> Batch:
-    """Return a fetched batch without the rows outside the time span wanted for its series.
-
-    One query serves several series, so it covers every day that any of them needs.
-    """
+    """Return only the days wanted of a fetched series, since one query covers those that any of its series needs."""
     if origin is None:
         return batch
     start, stop = next(origin.wanted[name] for name in (batch.series.id, *batch.series.names) if name in origin.wanted)
@@ -79,24 +71,12 @@ def _trim_to_wanted(batch: Batch, origin: Origin | None) -> Batch:
     return batch._replace(rows=batch.rows.take(to_arrow(np.flatnonzero((start <= time) & (time < stop)))))
 
 
-def _grids(name: str, source: "Path | pd.DataFrame", options: ReaderContext, notices: list[str]) -> Iterable[Grid]:
-    if isinstance(source, str | os.PathLike):
-        return grids_in(Path(source), options, notices, name)
-    grid = frame_grid(name, source)
-    if options.skip:
-        grid.skip(options.skip)
-    return [grid]
-
-
 def _layouts(grids: Iterable[Grid], options: ReaderContext, notes: ReadNotes) -> Iterator[Layout]:
-    """Yield every table's layout.
-
-    A sheet or archive member that holds no table adds a notice, or raises `NotATable` if the file has no table at all.
-    """
+    """Yield every table's layout. A sheet or member that holds no table is a notice, unless the file has none."""
     others: list[NotATable] = []
     for grid in grids:
         try:
-            for layout in layouts_in(grid, options, notes.notices):
+            for layout in layouts_in(grid, options):
                 notes.format = notes.format or layout.format
                 yield layout
         except NotATable as other:
@@ -107,33 +87,40 @@ def _layouts(grids: Iterable[Grid], options: ReaderContext, notes: ReadNotes) ->
 
 
 def _pieces(layouts: Iterable[Layout], catalog: SeriesCatalog, notes: ReadNotes) -> Iterator[_Piece]:
-    spans = _TableSpans()
+    """Yield the readings of each table, and refuse a series that two give for the same dates, as two gauges would."""
+    spans: dict[str, dict[str, tuple[int, int]]] = {}  # by series, then table
     proofs: OrderProofs = {}
     for layout in layouts:
         for series, rows in _table_pieces(layout, catalog, notes, proofs):
-            if len(rows):
-                spans.extend(series, layout, rows)
+            notes.fraction_read = max(notes.fraction_read, min(layout.grid.fraction_read, 1.0))
+            if len(ms := as_numpy(rows["time"])):
+                first, last = spans.setdefault(series, {}).get(layout.place, (FOREVER, ALWAYS))
+                spans[series][layout.place] = int(ms.min(initial=first)), int(ms.max(initial=last))
             yield series, rows  # even if all are held back, so that the series keep the file's order
-    spans.check()
+    for series, tables in spans.items():
+        for one, other in pairwise(sorted(tables, key=tables.__getitem__)):
+            if tables[other][0] < tables[one][1] or tables[other] == tables[one]:
+                raise InputError(
+                    f"{other}: the series {series} is also in {one}, for the same dates.\n"
+                    f"Delete one; or if they are two gauges, load each table alone, as {mention('sheet')} does "
+                    f"in a workbook, and name its series with {COLUMNS_EXAMPLE}."
+                )
 
 
 def _table_pieces(layout: Layout, catalog: SeriesCatalog, notes: ReadNotes, proofs: OrderProofs) -> Iterator[_Piece]:
     clocks: dict[str, SeriesClock | PeriodClock] = {}
     # A clock holds back the rows of a repeated hour, and puts all of a daily series' day at one time.
-    written, placed = _CrowdedTimes(layout.body.grid.name), _CrowdedTimes(layout.body.grid.name)
-    for series, readings in TableReader(layout, catalog, proofs, notes.notices):
+    written, placed = _CrowdedTimes(layout.grid), _CrowdedTimes(layout.grid)
+    for series, readings in TableReader(layout, catalog, notes, proofs):
         if series not in clocks and (period := catalog.period_of(series)):
-            clocks[series] = PeriodClock(series, period, layout, catalog, notes.notices)
+            clocks[series] = PeriodClock(series, period, layout, catalog)
         elif series not in clocks:
-            clocks[series] = SeriesClock(catalog[series], layout, layout.header.options, notes.notices)
-        notes.fraction_read = max(notes.fraction_read, min(layout.body.grid.fraction_read, 1.0))
+            clocks[series] = SeriesClock(catalog[series], layout, layout.header.options)
         written.check(series, readings.times.ms)
         rows = clocks[series].convert(readings)
         placed.check(series, as_numpy(rows["time"]))
         yield series, rows
-    for series, clock in clocks.items():
-        if (rest := clock.finish()) is not None:
-            yield series, rest
+    yield from ((series, rest) for series, clock in clocks.items() if (rest := clock.finish()) is not None)
 
 
 def _gather_batches(pieces: Iterable[_Piece]) -> Iterator[_Piece]:
@@ -155,40 +142,14 @@ def _flush(waiting: dict[str, list[pa.Table]]) -> Iterator[_Piece]:
             yield series, rows
 
 
-class _TableSpans:
-    """Refuses a series that two tables give for the same dates, as when two stations' sheets share a column name."""
-
-    def __init__(self) -> None:
-        self._spans: dict[str, dict[str, tuple[int, int]]] = {}  # by series, then table
-
-    def extend(self, series: str, layout: Layout, rows: pa.Table) -> None:
-        spans, table = self._spans.setdefault(series, {}), layout.place
-        first, last = spans.get(table, (FOREVER, ALWAYS))
-        for chunk in rows["time"].chunks:
-            ms = view(chunk, np.int64)
-            first, last = int(ms.min(initial=first)), int(ms.max(initial=last))
-        spans[table] = first, last
-
-    def check(self) -> None:
-        for series, spans in self._spans.items():
-            for one, other in pairwise(sorted(spans, key=spans.__getitem__)):
-                if spans[other][0] < spans[one][1] or spans[other] == spans[one]:
-                    raise InputError(
-                        f"{other}: the series {series} is also in {one}, for the same dates.\n"
-                        f"Delete one; or if they are two gauges, load each table alone, as {mention('sheet')} does "
-                        f"in a workbook, and name its series with {COLUMNS_EXAMPLE}."
-                    )
-
-
 class _CrowdedTimes:
     """Checks that no series has too many rows with the same timestamp, since the store cannot split such rows up."""
 
-    def __init__(self, table: str) -> None:
-        self._table = table
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
         self._rows: Counter[tuple[str, int]] = Counter()  # by series and time
 
     def check(self, series: str, ms: Ints) -> None:
-        """Count repeated timestamps in the next piece of a series, and raise `InputError` if a count is too high."""
         if (ms[1:] > ms[:-1]).all():
             return
         times, counts = np.unique(ms, return_counts=True)
@@ -196,9 +157,7 @@ class _CrowdedTimes:
         for time, rows in zip(times[crowded].tolist(), counts[crowded].tolist(), strict=True):
             self._rows[series, time] += rows
             if self._rows[series, time] > limits.ROWS_AT_ONE_TIME:
-                raise InputError(
-                    f"{self._table}: {series} has more than the limit of {limits.ROWS_AT_ONE_TIME:,} rows at one "
-                    f"time, {to_iso(time).replace('T', ' ')}.\nCorrect the times, or remove the repeated rows."
-                )
+                problem = f"{series} has more than the limit of {limits.ROWS_AT_ONE_TIME:,} rows at one time"
+                raise self._grid.error(0, f"{problem}, {time_text(time)}", "Correct them, or remove the repeats.")
         if len(self._rows) > _MOST_FOLLOWED:
             self._rows = Counter(dict(self._rows.most_common(_MOST_FOLLOWED // 2)))

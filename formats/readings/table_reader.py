@@ -5,27 +5,27 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from itertools import pairwise, product
-from typing import NamedTuple
+from itertools import product
 
 import numpy as np
 import pyarrow as pa
 
 from pumpflow.formats.headers.column_roles import YES_OR_NO, YES_OR_NO_ROLES
 from pumpflow.formats.headers.declarations import declared_datum, declared_status
-from pumpflow.formats.layouts.layout import DeclaredSeries, LabelError, Layout, MarkColumn, ValueColumn
+from pumpflow.formats.layouts.layout import DeclaredSeries, Layout, MarkColumn, ValueColumn
+from pumpflow.formats.layouts.plain_tables import CHOOSE_COLUMNS
 from pumpflow.formats.readings.dated_rows import DatedRows
 from pumpflow.formats.readings.file_series import SeriesCatalog, too_many_series
 from pumpflow.formats.readings.series_clock import ParsedReadings
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.grid import (
-    ALL_BLANK,
     Block,
     Categorical,
     Indices,
-    LabelGroups,
+    RowError,
     as_categorical,
     quoted,
+    text_at,
     with_nulls,
 )
 from pumpflow.formats.tables.numbers import Notation, NumberReader, is_number
@@ -35,6 +35,7 @@ from pumpflow.plumbing.arrow import text_column, to_arrow
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.codes import DISTRICT_CODES, FAULTS, OPC_GOOD, Codebook, Mark, code_key, code_keys
+from pumpflow.schemas.readings import ReadNotes
 from pumpflow.schemas.status import APPROVED, MISSING
 
 _SENTINELS = (-99999.0, -999999.0, -9999.0, -999.0, -901.0, -902.0)
@@ -45,50 +46,16 @@ _OPC_CLASSES = ("Bad", "Uncertain", "", "Good")  # by the top two bits of the lo
 _TAG = re.compile(r"(?=.*\d)[^\W\d_][^\W_]*(?:[_./-][^\W_]+)+")  # such as K7_H or North/Pump1/Speed
 _MOST_LABELS = 200  # a column with more holds measurements or remarks
 # Some of a historian's faults are as likely to be a pump's state.
-_DOUBTFUL_WORDS = (FAULTS | code_keys("Estimated, Suspect, Questionable")) - code_keys(
-    "Shutdown, Offline, Out of Service"
-)
+_STATES = code_keys("Shutdown, Offline, Out of Service")
+_DOUBTFUL_WORDS = (FAULTS - _STATES) | code_keys("Estimated, Suspect, Questionable")
 
 _MANY_SERIES = 2_000
-_NOT_A_NUMBER = (
-    f"Correct it, or say what it means: {mention(missing='WORD')}, {mention(codes={'WORD': 'on'})} "
-    f"or {mention(codes={'WORD': 'off'})}."
-)
+_NOT_A_NUMBER = f"Correct it, or say what it means, like {mention(missing='WORD')} or {mention(codes={'WORD': 'on'})}."
 _NOT_A_SERIES = f"If the column is not a series, choose the others with {mention('columns')}."
 
 
-class _BlockMarks(NamedTuple):
-    """The code and the quality that each row of a block has."""
-
-    codes: Categorical
-    qualities: Categorical
-
-    @classmethod
-    def read(cls, block: Block, columns: Sequence[MarkColumn], code_words: Mapping[str, str]) -> "_BlockMarks":
-        codes = _join_marks(block, [mark for mark in columns if mark.role == "code"])
-        qualities = _join_marks(block, [mark for mark in columns if mark.role != "code"])
-        return cls(
-            codes._replace(texts=[_district_code(code_words.get(text, text)) for text in codes.texts]), qualities
-        )
-
-    def status(self, book: Codebook) -> Bytes:
-        by_code, by_quality = (
-            column.per_row([book.meaning(Mark(text, is_code)).status for text in column.texts], np.uint8)
-            for column, is_code in zip(self, (True, False), strict=True)
-        )
-        return np.asarray(by_code | by_quality)
-
-    def counts(self, rows: slice | Ints, chosen: Bools) -> Counter[Mark]:
-        """Count how often each non-blank code and quality occurs in `rows`, where the mask `chosen` is true."""
-        counts = Counter[Mark]()
-        for column, is_code in zip(self, (True, False), strict=True):
-            if not any(column.texts):
-                continue
-            indices = None if column.indices is None else column.indices[rows][chosen]
-            found = [np.count_nonzero(chosen)] if indices is None else np.bincount(indices).tolist()
-            for text, count in zip(column.texts, found, strict=False):
-                counts[Mark(text, is_code)] += int(count) * bool(text)
-        return +counts
+_Groups = Categorical[dict[str, str]]  # rows by their labels, so that each group is one series in one unit and datum
+_Marks = Sequence[Categorical[Mark]]  # each row's code, and its quality
 
 
 def _numbers_among(texts: Iterable[str]) -> list[float]:
@@ -111,13 +78,34 @@ def _is_sentinel(values: Floats, markers: Sequence[float]) -> Bools:
     return found
 
 
-def _text_or_null(labels: Categorical, rows: int) -> pa.Array:
-    if not any(labels.texts):
-        return pa.nulls(rows, pa.string())
-    if labels.indices is None:
-        return pa.repeat(text_column(labels.texts)[0], rows)
-    texts = with_nulls(text_column(labels.texts), np.array([not text for text in labels.texts]))
-    return texts.take(to_arrow(labels.indices))
+def _read_marks(block: Block, columns: Sequence[MarkColumn], code_words: Mapping[str, str]) -> _Marks:
+    """Return each row's code and quality. Several columns of either are joined by colons, as in `Approved:50`."""
+    marks = []
+    for is_code in (True, False):
+        groups = block.grouped_by({mark: mark.column for mark in columns if (mark.role == "code") == is_code})
+        parts = ([_mark_in_words(mark, cells) for mark in cells] for cells in groups.values)
+        texts = [":".join(dict.fromkeys(filter(None, words))) for words in parts]
+        texts = [_district_code(code_words.get(text, text)) for text in texts] if is_code else texts
+        marks.append(Categorical([Mark(text, is_code) for text in texts], groups.indices))
+    return marks
+
+
+def _status_bits(marks: _Marks, book: Codebook) -> Bytes:
+    of_code, of_quality = (column.map(lambda mark: book.meaning(mark).status, np.uint8) for column in marks)
+    return np.asarray(of_code | of_quality)
+
+
+def _count_marks(marks: _Marks, rows: slice | Ints, chosen: Bools) -> Counter[Mark]:
+    counts = Counter[Mark]()
+    for column in (column for column in marks if any(mark.text for mark in column.values)):
+        for mark, count in zip(column.values, column.counts(chosen, rows), strict=True):
+            counts[mark] += count * bool(mark.text)
+    return +counts
+
+
+def _text_or_null(marks: Categorical[Mark], rows: int) -> pa.Array:
+    texts = with_nulls(text_column([mark.text for mark in marks.values]), np.array([not m.text for m in marks.values]))
+    return pa.repeat(texts[0], rows) if marks.indices is None else texts.take(to_arrow(marks.indices))
 
 
 def _district_code(code: str) -> str:
@@ -125,17 +113,8 @@ def _district_code(code: str) -> str:
     return letter if letter in DISTRICT_CODES else code
 
 
-def _join_marks(block: Block, columns: Sequence[MarkColumn]) -> Categorical:
-    """Join several code or quality columns into one column, with colons between the parts, as in `Approved:50`."""
-    if not columns:
-        return ALL_BLANK
-    groups = LabelGroups(block, {str(mark.column): mark.column for mark in columns})
-    parts = ([_mark_in_words(mark, cells) for mark in columns] for cells in groups.labels)
-    return Categorical([":".join(dict.fromkeys(filter(None, words))) for words in parts], groups.of_row)
-
-
-def _mark_in_words(mark: MarkColumn, cells: Mapping[str, str]) -> str:
-    text, role = cells[str(mark.column)], mark.role
+def _mark_in_words(mark: MarkColumn, cells: Mapping[MarkColumn, str]) -> str:
+    text, role = cells[mark], mark.role
     if role == "inferred":  # NOAA's flag of a verified value, in whose place a preliminary one has a count of outliers
         return "Estimated" if text == "1" and "v" in cells.values() else ""
     if role in YES_OR_NO_ROLES and text.lower() in YES_OR_NO:
@@ -151,23 +130,19 @@ class _UnreadColumns:
     """Checks that no ignored column distinguishes between gauges, or between good and bad readings."""
 
     def __init__(self, layout: Layout, block: Block) -> None:
-        self._header, self._block = layout.header, block
-        self._varying: dict[int, Indices] = {}
-        self._like_names: list[int] = []
+        self._header = layout.header
+        self._varying: dict[int, tuple[Indices, bool]] = {}  # each column's cells, and whether they are like names
         for column in layout.watched:
-            cells = as_categorical(block.columns[column])
-            if len(cells.texts) > _MOST_LABELS:
+            cells, role = as_categorical(block.columns[column]), self._header.roles[column]
+            if len(cells.values) > _MOST_LABELS:
                 continue
-            is_words = self._header.roles[column] is None and not any(map(is_number, cells.texts))
-            if is_words and not self._header.chosen:
-                self._check_words(column, {text: cells.first_row(label) for label, text in enumerate(cells.texts)})
-            if self._header.roles[column] is None and not self._header.chosen and _are_opc_qualities(cells):
-                worst = min(cells.texts, key=int)
-                self._refuse(column, worst, cells.first_row(cells.texts.index(worst)))
+            if role is None and not self._header.chosen and (doubt := _first_doubt(cells)):
+                problem = f"the column {quoted(self._header.names[column])} says {quoted(doubt[1])}"
+                cure = f"If it is the values' quality, give {mention('quality_column')}. If not, {CHOOSE_COLUMNS}."
+                raise layout.grid.error(block.lines[doubt[0]], f"{problem}, but would not be applied", cure)
             if cells.indices is not None and column != layout.labels.get("series"):
-                self._varying[column] = cells.indices
-                are_tags = is_words and all(map(_TAG.fullmatch, cells.texts))
-                self._like_names += [column] if are_tags or self._header.roles[column] == "station" else []
+                are_tags = role is None and all(map(_TAG.fullmatch, cells.values))
+                self._varying[column] = cells.indices, are_tags or role == "station"
 
     def check(self, series: str, rows: slice | Ints, readings: ParsedReadings) -> None:
         """Raise `InputError` if an ignored column shows that a series' rows come from several gauges.
@@ -176,15 +151,15 @@ class _UnreadColumns:
         causes a few.
         """
         time = readings.times.ms
-        if not self._varying or (not self._like_names and (np.diff(time) > 0).all()):
+        if not self._varying or ((np.diff(time) > 0).all() and not any(named for _, named in self._varying.values())):
             return
         order = time.argsort(kind="stable")
         clash = (np.diff(time[order]) == 0) & (abs(np.diff(readings.values[order])) > 0)
-        for column, indices in self._varying.items():
+        for column, (indices, are_names) in self._varying.items():
             name, changes = quoted(self._header.names[column]), np.diff(indices[rows][order]) != 0
             if np.count_nonzero(clash & changes) * 4 >= len(time):
                 problem = f"{series} has several values at one time, which only the column {name} tells apart"
-            elif column in self._like_names and np.count_nonzero(changes) >= len(np.unique(indices[rows])):
+            elif are_names and np.count_nonzero(changes) >= len(np.unique(indices[rows])):
                 # One name may give way to another, but does not come back.
                 problem = f"{series} would take turns between the gauges that the column {name} names"
             else:
@@ -192,54 +167,40 @@ class _UnreadColumns:
             cure = f"Give {mention('series_column')} for each column that names the series, {name} among them."
             raise self._header.grid.error(readings.lines[order[changes.argmax() + 1]], problem, cure)
 
-    def _check_words(self, column: int, first_rows: dict[str, int]) -> None:
-        if doubt := next((text for text in first_rows if code_key(text) in _DOUBTFUL_WORDS), None):
-            self._refuse(column, doubt, first_rows[doubt])
 
-    def _refuse(self, column: int, doubt: str, row: int) -> None:
-        raise self._header.grid.error(
-            self._block.lines[row],
-            f"the column {quoted(self._header.names[column])} says {quoted(doubt)}, but would not be applied",
-            f"If that is about the value, name the column with {mention('quality_column')}. If it is not, "
-            f"choose what to load with {mention('columns')} or {mention('series_column')}.",
-        )
-
-
-def _are_opc_qualities(cells: Categorical) -> bool:
-    """Return whether a column looks like OPC quality codes: all 0 to 255, at least half 192 (good), and some lower."""
-    if cells.indices is None or OPC_GOOD not in cells.texts:
-        return False
-    are_bytes = all(text.isdecimal() and int(text) < 256 for text in cells.texts)
-    return (
-        are_bytes
-        and min(map(int, cells.texts)) < int(OPC_GOOD)
-        and bool(np.mean(cells.indices == cells.texts.index(OPC_GOOD)) >= 0.5)
-    )
+def _first_doubt(cells: Categorical[str]) -> tuple[int, str] | None:
+    """Return the row and text of a word for a fault, or of a bad quality in a column that is mostly OPC's good one."""
+    texts = cells.values
+    if not any(map(is_number, texts)):
+        return next(((row, text) for row, text in cells.firsts() if code_key(text) in _DOUBTFUL_WORDS), None)
+    if all(text.isdecimal() and int(text) < 256 for text in texts) and cells.map(OPC_GOOD.__eq__).mean() >= 0.5:
+        return next(((row, text) for row, text in cells.firsts() if int(text) < int(OPC_GOOD)), None)
+    return None
 
 
 class TableReader:
     """Reads one table into readings by series, converted to ft, cfs or rpm, and with their status bits."""
 
-    def __init__(self, layout: Layout, catalog: SeriesCatalog, proofs: OrderProofs, notices: list[str]) -> None:
-        self._layout, self._grid, self._catalog = layout, layout.body.grid, catalog
+    def __init__(self, layout: Layout, catalog: SeriesCatalog, notes: ReadNotes, proofs: OrderProofs) -> None:
+        self._layout, self._grid, self._catalog, self._notes = layout, layout.grid, catalog, notes
         header, options = layout.header, layout.header.options
         missing = [*options.missing, *(fact.text for fact in header.facts.of("missing"))]
         self._system = header.source_system
         words = dict.fromkeys(missing, "missing") | options.codes
         words |= {self._system.zero_flow: "missing"} if self._system.zero_flow else {}
         notation = Notation(options.decimal, header.source_system.ungrouped, words, has_options=True)
-        self._rows = DatedRows(layout, proofs, notices)
-        self._numbers = NumberReader(self._grid, self._value_columns, notices, notation)
+        self._rows = DatedRows(layout, proofs)
+        self._numbers = NumberReader(self._grid, self._value_columns, notation)
         self._markers, self._datum = _numbers_among(missing), declared_datum(header)
-        self._title_status = declared_status(header)
+        self._title_status = declared_status(header.facts)
         self._books: dict[object, Codebook] = {}
 
     def __iter__(self) -> Iterator[tuple[str, ParsedReadings]]:
         """Yield pairs of a series' id and some of its readings."""
         is_counted = False
         for block, times in self._rows:
-            groups = LabelGroups(block, self._layout.labels)
-            if not is_counted and max(len(groups.labels), len(self._catalog)) > _MANY_SERIES:
+            groups = block.grouped_by(self._layout.labels)
+            if not is_counted and max(len(groups.values), len(self._catalog)) > _MANY_SERIES:
                 is_counted = True
                 self._count_series()
             for source in self._layout.values:
@@ -249,8 +210,8 @@ class TableReader:
         """Refuse a table with too many series before they are read, since each costs time and memory."""
         ids: set[str] = set()
         for block in self._layout.body.blocks():
-            for cells, source in product(LabelGroups(block, self._layout.labels).labels, self._layout.values):
-                with suppress(LabelError):  # the row may be no reading
+            for cells, source in product(block.grouped_by(self._layout.labels).values, self._layout.values):
+                with suppress(RowError):  # the row may be no reading
                     ids.update([series.id] if (series := source.describe(cells)) else [])
                 if len(ids) > limits.SERIES:
                     raise self._grid.error(0, *too_many_series().args)
@@ -260,64 +221,54 @@ class TableReader:
             yield from (block.columns[source.column] for source in self._layout.values)
 
     def _read_wanted(
-        self, block: Block, times: Times, groups: LabelGroups, source: ValueColumn
+        self, block: Block, times: Times, groups: _Groups, source: ValueColumn
     ) -> Iterator[tuple[str, ParsedReadings]]:
         """Yield one column's readings, without even parsing the rows of series that the user left out."""
-        described = [
-            self._describe(block, row, source, cells)
-            for row, cells in zip(groups.first_rows, groups.labels, strict=True)
-        ]
+        described = []
+        for row, cells in groups.firsts():
+            with self._grid.placing_errors(block.lines[row]):
+                described.append(source.describe(cells))
         if all(described):
-            yield from self._read_column(block, times, groups, source, list(filter(None, described)))
+            wanted_series = Categorical(list(filter(None, described)), groups.indices)
+            yield from self._read_column(block, times, wanted_series, source)
         elif any(described):
-            wanted = groups.per_row([series is not None for series in described], bool)
-            block = block.only(wanted)
-            yield from self._read_wanted(block, times[wanted], LabelGroups(block, self._layout.labels), source)
-
-    def _describe(self, block: Block, row: int, source: ValueColumn, cells: Mapping[str, str]) -> DeclaredSeries | None:
-        try:
-            return source.describe(cells)
-        except LabelError as bad:
-            raise self._grid.error(block.lines[row], *bad.args) from None
+            block = block.only(wanted := groups.per_row(list(map(bool, described)), bool))
+            yield from self._read_wanted(block, times[wanted], block.grouped_by(self._layout.labels), source)
 
     def _read_column(
-        self, block: Block, times: Times, groups: LabelGroups, source: ValueColumn, described: list[DeclaredSeries]
+        self, block: Block, times: Times, described: Categorical[DeclaredSeries], source: ValueColumn
     ) -> Iterator[tuple[str, ParsedReadings]]:
-        wide, header = self._layout.wide, self._layout.body.names[source.column]
+        wide, header = self._layout.wide, self._layout.header.names[source.column]
         cure = f"{_NOT_A_NUMBER} {_NOT_A_SERIES}" if wide else _NOT_A_NUMBER
         values, empty = self._numbers.read(block.columns[source.column], block.lines, header, cure)
-        if self._system.zero_flow and np.isnan(values).any():
-            is_flow = groups.per_row([series.unit.name == "cfs" for series in described], bool)
-            self._apply_zero_flow(block, source, is_flow, values)
-        self._apply_makers_values(block, source, described[0], values)
+        self._apply_makers_values(block, source, described, values)
         self._check_not_split(block, source)
-        marks = _BlockMarks.read(block, source.marks, self._system.code_words)
-        rows_of = dict(_rows_by_series([series.id for series in described], groups))
+        marks, rows_of = _read_marks(block, source.marks, self._system.code_words), dict(_rows_by_series(described))
         sentinels, status = _is_sentinel(values, self._markers), self._status_of(marks, rows_of, len(block))
         present = ~empty | (status & MISSING > 0) if wide else np.ones(len(block), bool)
         missing = np.isnan(values) | sentinels | (status & MISSING > 0)
         values[missing] = np.nan
-        factors, datums = zip(*self._enter_series(block, groups, described, groups.has_any(~missing)), strict=True)
-        self._convert(values, groups.per_row(factors, np.float64), block.lines)
-        status = status | missing * np.uint8(MISSING) | groups.per_row(datums, np.uint8)
-        texts = _text_or_null(marks.codes, len(block)), _text_or_null(marks.qualities, len(block))
-        readings = ParsedReadings(times, values, status, *texts, block.lines, present)
+        status |= missing * np.uint8(MISSING) | self._convert(block, described, values, ~missing)
+        codes, qualities = (_text_or_null(column, len(block)) for column in marks)
+        readings = ParsedReadings(times, values, status, codes, qualities, block.lines, present)
         unread = _UnreadColumns(self._layout, block)
         for series, rows in rows_of.items():
-            part = readings[rows]
-            unread.check(series, rows, part)
-            counts = marks.counts(rows, part.present), marks.counts(rows, ~missing[rows])
-            self._catalog.count(series, int(np.count_nonzero(sentinels[rows])), *counts, self._book_of(series))
+            unread.check(series, rows, part := readings[rows])
+            self._catalog.count(series, _count_marks(marks, rows, part.present), self._book_of(series))
+            self._notes.marks.setdefault(series, Counter()).update(_count_marks(marks, rows, ~missing[rows]))
+            self._notes.sentinels.update(+Counter({series: int(np.count_nonzero(sentinels[rows]))}))
             yield series, part
 
-    def _apply_zero_flow(self, block: Block, source: ValueColumn, is_flow: Bools, values: Floats) -> None:
-        """Give 0 to a flow that has the maker's word for no flow, as its value or as the code of an empty value."""
-        for column in (source.column, *(mark.column for mark in source.marks)):
-            cells = as_categorical(block.columns[column])
-            says_so = cells.per_row([self._system.zero_flow in text for text in cells.texts], bool)
-            values[says_so & is_flow & np.isnan(values)] = 0
-
-    def _apply_makers_values(self, block: Block, source: ValueColumn, series: DeclaredSeries, values: Floats) -> None:
+    def _apply_makers_values(
+        self, block: Block, source: ValueColumn, described: Categorical[DeclaredSeries], values: Floats
+    ) -> None:
+        """Give 0 to a flow that has the maker's word for none, as its value or code, and 1 to a Boolean's -1."""
+        if (word := self._system.zero_flow) and np.isnan(values).any():
+            is_flow = described.map(lambda series: series.unit.name == "cfs")
+            for column in (source.column, *(mark.column for mark in source.marks)):
+                says_so = as_categorical(block.columns[column]).map(lambda text: word in text)
+                values[says_so & is_flow & np.isnan(values)] = 0
+        series = described[0]
         is_stage = not self._layout.header.options.stage_series.isdisjoint((series.id, *series.names))
         may_be_boolean = self._system.true_is_negative and not (is_stage or series.unit.has_quantity)
         if may_be_boolean and (values == -1).any() and source.column in self._boolean_columns:
@@ -329,7 +280,7 @@ class TableReader:
         columns = {source.column for source in self._layout.values}
         for block in self._layout.body.blocks():
             for column in list(columns):
-                numbers = np.array(_numbers_among(as_categorical(block.columns[column]).texts))
+                numbers = np.array(_numbers_among(as_categorical(block.columns[column]).values))
                 if not (np.isin(numbers, (0, -1)) | _is_sentinel(numbers, self._markers)).all():
                     columns.remove(column)
         return columns
@@ -341,76 +292,52 @@ class TableReader:
             self._books[stored] = Codebook(dict(stored) | options.codes)
         return self._books[stored]
 
-    def _status_of(self, marks: _BlockMarks, rows_of: Mapping[str, slice | Ints], size: int) -> Bytes:
-        by_book = {book: marks.status(book) for book in set(map(self._book_of, rows_of))}
-        status = next(iter(by_book.values()))
-        if len(by_book) > 1:
-            status = np.empty(size, np.uint8)
-            for series, rows in rows_of.items():
-                status[rows] = np.broadcast_to(by_book[self._book_of(series)], size)[rows]
-        if self._title_status:  # a row's own approval overrules the title
-            return np.asarray(status | (status & APPROVED == 0) * np.uint8(self._title_status))
+    def _status_of(self, marks: _Marks, rows_of: Mapping[str, slice | Ints], size: int) -> Bytes:
+        status, by_book = np.empty(size, np.uint8), {}
+        for series, rows in rows_of.items():
+            if (book := self._book_of(series)) not in by_book:
+                bits = _status_bits(marks, book)  # a row's own approval overrules the title
+                by_book[book] = np.broadcast_to(bits | (bits & APPROVED == 0) * np.uint8(self._title_status), size)
+            status[rows] = by_book[book][rows]
         return status
 
-    def _enter_series(
-        self, block: Block, groups: LabelGroups, described: list[DeclaredSeries], has_values: list[bool]
-    ) -> Iterator[tuple[float, int]]:
-        """Register each row group's series, and yield its unit conversion factor and its datum's status bit."""
-        for row, series, has in zip(groups.first_rows, described, has_values, strict=True):
-            try:
-                yield self._catalog.enter(series, has, self._layout.datum_cure, self._datum)
-            except LabelError as bad:
-                raise self._grid.error(block.lines[row], *bad.args) from None
-
-    def _convert(self, values: Floats, factors: Floats, lines: Ints) -> None:
-        if (factors != 1).any():
+    def _convert(self, block: Block, described: Categorical[DeclaredSeries], values: Floats, known: Bools) -> Bytes:
+        """Enter each series in the catalog, convert its values in place, and return the status bits of their datums."""
+        entered = []
+        for (row, series), count in zip(described.firsts(), described.counts(known), strict=True):
+            with self._grid.placing_errors(block.lines[row]):
+                entered.append(self._catalog.enter(series, count > 0, self._layout.datum_cure, self._datum))
+        factors, datums = zip(*entered, strict=True)
+        if set(factors) != {1}:
             with np.errstate(over="ignore"):
-                values *= factors
+                values *= described.per_row(factors, float)
             if (infinite := np.isinf(values)).any():
                 cure = f"Correct it, or give it with {mention('missing')}."
-                raise self._grid.error(lines[infinite.argmax()], "the value is too large to convert", cure)
+                raise self._grid.error(block.lines[infinite.argmax()], "the value is too large to convert", cure)
+        return described.per_row(datums, np.uint8)
 
     def _check_not_split(self, block: Block, source: ValueColumn) -> None:
-        """Raise `InputError` if a value and the code after it could be one number with an unquoted decimal comma.
-
-        In a comma-separated file, `1,5` could mean 1.5 with no code, or the value 1 with the code 5.
-        """
+        """Refuse a `1,5` between commas that could be the value 1 with the code 5, or 1.5 with its comma unquoted."""
         after = next((mark for mark in source.marks if mark.column == source.column + 1), None)
-        options = self._layout.header.options
-        if self._grid.separator != "," or not after or options.decimal or self._layout.header.source_system.name:
+        header = self._layout.header
+        if self._grid.separator != "," or not after or header.options.decimal or self._system.name:
             return
         marks = as_categorical(block.columns[after.column])
-        if after.role != "code" and all(marks.texts) and self._are_qualities(source, marks.texts):
+        # On the usual scales of quality, 192 and 0 are good.
+        is_usual = OPC_GOOD in marks.values or marks.values == ["0"] or [m.role for m in source.marks] != ["quality"]
+        if after.role != "code" and all(marks.values) and (is_usual or "." in "".join(header.sample(source.column))):
             return
-        for label, text in enumerate(marks.texts):
-            if re.fullmatch(r"\d+(\.\d+)?", text) and text not in options.codes:
-                row = block.row(marks.first_row(label))
-                if re.fullmatch(r"[-+]?\d+", row.cell(source.column)):
-                    problem = (
-                        f"{quoted(f'{row.cell(source.column)},{text}')} could be one number, or a value and its code"
-                    )
-                    cure = (
-                        f"If it is a value and its code, give {mention(decimal='point')}. "
-                        "Otherwise put quotes around each number."
-                    )
-                    raise self._grid.error(row.line, problem, cure)
-
-    def _are_qualities(self, source: ValueColumn, texts: list[str]) -> bool:
-        """Return whether the numbers in a quality column are real qualities, not digits split off at a decimal comma.
-
-        One sign is a column that has 192, or only 0, since those mean good on the usual scales.
-        """
-        is_usual = "192" in texts or texts == ["0"] or [mark.role for mark in source.marks] != ["quality"]
-        return is_usual or any("." in cell for cell in self._layout.header.sample(source.column))
+        for row, text in marks.firsts():
+            whole = f"{text_at(block.columns[source.column], row)},{text}"
+            if re.fullmatch(r"[-+]?\d+,\d+(\.\d+)?", whole) and text not in header.options.codes:
+                problem = f"{quoted(whole)} could be one number, or a value and its code"
+                cure = f"If it has a code, give {mention(decimal='point')}. Otherwise put quotes around each number."
+                raise self._grid.error(block.lines[row], problem, cure)
 
 
-def _rows_by_series(ids: list[str], groups: LabelGroups) -> Iterator[tuple[str, slice | Ints]]:
-    numbers = {series: number for number, series in enumerate(dict.fromkeys(ids))}
+def _rows_by_series(described: Categorical[DeclaredSeries]) -> Iterable[tuple[str, slice | Ints]]:
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(series.id for series in described.values))}
     if len(numbers) == 1:
-        yield ids[0], slice(None)
-        return
-    # NumPy sorts 16-bit keys by radix, in linear time.
-    of_row = groups.per_row([numbers[series_id] for series_id in ids], np.uint16)
-    order = np.argsort(of_row, kind="stable")
-    for series, (start, end) in zip(numbers, pairwise([0, *np.bincount(of_row).cumsum()]), strict=True):
-        yield series, order[start:end]
+        return [(described[0].id, slice(None))]
+    of_row = described.map(lambda series: numbers[series.id], np.uint16)  # NumPy sorts 16 bits by radix, in linear time
+    return zip(numbers, np.split(np.argsort(of_row, kind="stable"), np.bincount(of_row).cumsum()[:-1]), strict=True)

@@ -141,7 +141,9 @@ class TextGrid(Grid):
         for data in self._section_texts():
             opener = partial(_open_bytes, data, self.fraction_read)
             skip = self.skipped[-1].line if self.skipped and line == 1 else 0
-            yield TextGrid(self.name, opener, skip, "utf-8", line)
+            section = TextGrid(self.name, opener, skip, "utf-8", line)
+            section.notices = self.notices
+            yield section
             line += data.count(b"\n")
 
     def _section_texts(self) -> Iterator[bytes]:

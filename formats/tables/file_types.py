@@ -4,6 +4,7 @@ import csv
 import gzip
 import io
 import lzma
+import os
 import re
 import struct
 import zipfile
@@ -11,8 +12,8 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path, PurePosixPath
-from typing import IO, Any
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, cast
 
 import pyarrow as pa
 from python_calamine import CalamineError
@@ -22,10 +23,13 @@ from pumpflow.formats.tables import fews_xml, limits
 from pumpflow.formats.tables.delimited_text import Opener, Stream, TextGrid
 from pumpflow.formats.tables.dss_records import dss_grids
 from pumpflow.formats.tables.grid import Grid, NotATable
-from pumpflow.formats.tables.typed_tables import JsonGrid, parquet_grid
+from pumpflow.formats.tables.typed_tables import JsonGrid, ParquetGrid, frame_grid
 from pumpflow.formats.tables.workbooks import sheet_grids
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.reading_options import ReadingOptions
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _GZIP = b"\x1f\x8b"
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
@@ -33,7 +37,8 @@ _PARQUET = b"PAR1"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _OTHER_ARCHIVES = (b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"Rar!", b"\x28\xb5\x2f\xfd")
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
-_DOCUMENTS = {".pdf", ".doc", ".docx", ".htm", ".html", ".xml", ".md", ".png", ".jpg", ".json"}
+_DOCUMENTS = (".pdf", ".doc", ".docx", ".htm", ".html", ".xml", ".md", ".png", ".jpg", ".json")
+_CLUTTER = re.compile(r"/$|(?:^|/)(?:\._[^/]*|\.DS_Store|Thumbs\.db)$")  # folders, and what a desktop leaves in them
 _JSON = re.compile(rb'[\xef\xbb\xbf\xff\xfe\s]*(?:\[\s*)?(?:\{\s*(?:"[^"]*"\s*:|\}\s*$)|\]\s*$)')
 # Formats that are not read: a sign in the first bytes of each, and the way round.
 _UNREAD_FORMATS = {
@@ -64,26 +69,25 @@ def explain_file_errors(name: str) -> Iterator[None]:
     except FileNotFoundError:
         raise InputError(f"{name}: there is no such file.\nCheck the path.") from None
     except PermissionError:
-        raise InputError(
-            f"{name}: the file cannot be opened.\nClose it in other programs, and check its permissions."
-        ) from None
+        cure = "Close it in other programs, and check its permissions."
+        raise InputError(f"{name}: the file cannot be opened.\n{cure}") from None
     except BaseException as error:
         # The workbook reader is in Rust, and its panics have no class that can be imported.
         if not isinstance(error, _DAMAGE_ERRORS) and type(error).__name__ != "PanicException":
             raise
         reason = str(error).partition("\n")[0][:200] or type(error).__name__
-        raise InputError(
-            f"{name}: the file is cut off, damaged or unreadable ({reason}).\nDownload or save it again."
-        ) from None
+        problem = f"the file is cut off, damaged or unreadable ({reason})"
+        raise InputError(f"{name}: {problem}.\nDownload or save it again.") from None
 
 
-def grids_in(path: Path, options: ReadingOptions, notices: list[str], name: str | None = None) -> Iterator[Grid]:
-    """Yield each table in a file. A table is readable only until the iterator advances."""
-    if "\0" in str(path):
-        raise FileNotFoundError
-    if path.exists() and not path.is_file():
-        raise InputError(f"{path}: this is a folder or a device, not a file.\nName a file.")
-    for grid in _grids(name or str(path), partial(_open_file, path), options, notices, depth=0):
+def grids_in(source: "Path | pd.DataFrame", options: ReadingOptions, notices: list[str], name: str) -> Iterator[Grid]:
+    """Yield each table in a file, or that of a DataFrame. A table is readable only until the iterator advances."""
+    if isinstance(source, str | os.PathLike):
+        grids = _grids(name, partial(_open_file, Path(source)), options, notices, depth=0)
+    else:
+        grids = iter([frame_grid(name, source)])
+    for grid in grids:
+        grid.notices = notices
         if options.skip and not isinstance(grid, TextGrid):
             grid.skip(options.skip)
         yield grid
@@ -103,7 +107,7 @@ def _grids(name: str, opener: Opener, options: ReadingOptions, notices: list[str
             if start.startswith(_ZIP):
                 yield from _zip_grids(name, data, options, notices, depth)
             elif start.startswith(_PARQUET):
-                yield parquet_grid(name, data)
+                yield ParquetGrid(name, data)
             else:
                 yield from sheet_grids(name, data, notices, sheet=options.sheet)
     elif start.startswith(dss.START):
@@ -127,7 +131,7 @@ def _zip_grids(name: str, data: IO[bytes], options: ReadingOptions, notices: lis
         archive = zipfile.ZipFile(data)
     except ValueError as error:
         raise zipfile.BadZipFile(error) from None
-    members = [member for member in archive.infolist() if not _is_clutter(member)]
+    members = [member for member in archive.infolist() if not _CLUTTER.search(member.filename)]
     if any(member.flag_bits & 1 for member in members):
         raise InputError(f"{name}: the archive has a password.\nUnpack it first.")
     if _WORKBOOK_MEMBERS & set(archive.namelist()):
@@ -144,16 +148,8 @@ def _zip_grids(name: str, data: IO[bytes], options: ReadingOptions, notices: lis
 
 
 def _is_document(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bool:
-    if PurePosixPath(member.filename).suffix.lower() not in _DOCUMENTS:
-        return False
     with archive.open(member) as data:
-        return not fews_xml.SIGN.search(data.read(_START_BYTES))
-
-
-def _is_clutter(member: zipfile.ZipInfo) -> bool:
-    path = PurePosixPath(member.filename)
-    made_by_a_desktop = path.name.startswith("._") or path.name in (".DS_Store", "Thumbs.db")
-    return member.filename.endswith("/") or made_by_a_desktop
+        return member.filename.lower().endswith(_DOCUMENTS) and not fews_xml.SIGN.search(data.read(_START_BYTES))
 
 
 def _read_into_memory(name: str, data: IO[bytes]) -> IO[bytes]:
@@ -167,6 +163,10 @@ def _read_into_memory(name: str, data: IO[bytes]) -> IO[bytes]:
 
 @contextmanager
 def _open_file(path: Path) -> Iterator[Stream]:
+    if not path.exists():
+        raise FileNotFoundError
+    if not path.is_file():
+        raise InputError(f"{path}: this is a folder or a device, not a file.\nName a file.")
     size = max(path.stat().st_size, 1)
     with path.open("rb") as data:
         yield Stream(data, lambda: data.tell() / size)
@@ -180,24 +180,14 @@ def _open_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[
 
 @contextmanager
 def _open_gzip(name: str, opener: Opener) -> Iterator[Stream]:
-    with opener() as packed, io.BufferedReader(_LimitedGzip(name, packed.data)) as data:
-        yield Stream(data, packed.fraction_read)
+    with opener() as packed, _LimitedGzip(name, fileobj=packed.data, mode="rb") as data:
+        yield Stream(cast(IO[bytes], data), packed.fraction_read)
 
 
-class _LimitedGzip(io.RawIOBase):
+class _LimitedGzip(gzip.GzipFile):
     """A gzip stream that checks the size limits as it unpacks, since gzip does not declare its size reliably."""
 
-    def __init__(self, name: str, packed: IO[bytes]) -> None:
-        self._name, self._packed = name, packed
-        self._unpacked = gzip.GzipFile(fileobj=packed, mode="rb")
-
-    def readable(self) -> bool:
-        return True
-
-    def tell(self) -> int:
-        return self._unpacked.tell()
-
-    def readinto(self, buffer: Any, /) -> int:
-        size = self._unpacked.readinto(buffer)
-        limits.check_unpacked(self._name, self.tell(), self._packed.tell())
-        return size
+    def read(self, size: int | None = -1) -> bytes:
+        data = super().read(size)
+        limits.check_unpacked(self.name, self.tell(), cast(IO[bytes], self.fileobj).tell())
+        return data

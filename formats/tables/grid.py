@@ -3,12 +3,14 @@
 `pa.array` and `to_numpy` import pandas, which takes longer than reading most files, so columns are handled as buffers.
 """
 
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date, time, timedelta
 from itertools import product, takewhile
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +24,7 @@ from pumpflow.schemas.arrays import Bools, Bytes, Ints
 from pumpflow.schemas.errors import InputError
 
 Indices = NDArray[np.int32]
+_T = TypeVar("_T")
 
 _DATED_ROWS_IN_HEAD = 50
 _TOP_ROWS = 500
@@ -54,6 +57,14 @@ def as_text(column: pa.Array) -> pa.Array:
     return texts.fill_null(text_column([""])[0]) if texts.null_count else texts
 
 
+def text_at(column: pa.Array, row: int) -> str:
+    return str(as_text(column.slice(row, 1))[0].as_py()).strip()
+
+
+def matching(texts: pa.Array, pattern: str) -> Bools:
+    return as_bools(pc.match_substring_regex(texts, pattern))
+
+
 def is_blank(column: pa.Array) -> Bools:
     if pa.types.is_temporal(column.type) or pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
         return as_bools(column.is_null())  # as text they are never empty, and the cast is slow
@@ -76,34 +87,44 @@ def cell_text(cell: object) -> str:
     return "" if cell is None else str(cell)
 
 
-class Categorical(NamedTuple):
-    """A column held as its distinct texts and each row's index into them, so that Python looks at each text once."""
+@dataclass
+class Categorical(Generic[_T]):
+    """Rows held as their distinct values and an index for each row, so that Python looks at each value only once."""
 
-    texts: list[str]  # without surrounding space
-    indices: Indices | None  # None when every row has the one text
+    values: list[_T]  # in the order in which they first appear
+    indices: Indices | None = None  # None when every row has the one value
 
-    def per_row(self, values: Sequence[object], dtype: DTypeLike) -> NDArray[Any]:
-        """Expand `values`, one for each distinct text, into an array with one for each row.
+    def __getitem__(self, row: int) -> _T:
+        return self.values[0 if self.indices is None else self.indices[row]]
 
-        If the column has only one distinct text, the array has length 1 and broadcasts.
-        """
-        table = np.array(values, dtype)
-        return table if self.indices is None else table.take(self.indices)
+    def firsts(self) -> Iterator[tuple[int, _T]]:
+        """Yield each value after the index of its first row."""
+        return zip(_first_rows(self.indices), self.values, strict=True)
 
-    def at(self, row: int) -> str:
-        return self.texts[0 if self.indices is None else int(self.indices[row])]
+    def map(self, function: Callable[[_T], object], dtype: DTypeLike = bool) -> NDArray[Any]:
+        """Return a function's result for each row. If all are equal, the array has length 1 and broadcasts."""
+        return self.per_row(list(map(function, self.values)), dtype)
 
-    def first_row(self, label: int) -> int:
-        return 0 if self.indices is None else int(np.argmax(self.indices == label))
+    def per_row(self, results: Sequence[object], dtype: DTypeLike) -> NDArray[Any]:
+        table = np.array(results, dtype)
+        return table[:1] if self.indices is None or len(set(results)) == 1 else table.take(self.indices)
+
+    def counts(self, chosen: Bools, rows: slice | Ints = slice(None)) -> list[int]:
+        """Count each value among some rows, wherever the mask `chosen` is true of those."""
+        if self.indices is None:
+            return [int(np.count_nonzero(chosen))]
+        return list(np.bincount(self.indices[rows][chosen], minlength=len(self.values)).tolist())
 
 
-ALL_BLANK = Categorical([""], None)
+def _first_rows(indices: Indices | None) -> list[int]:
+    highest = np.zeros(1, np.int32) if indices is None else np.maximum.accumulate(indices)
+    return list(np.searchsorted(highest, np.arange(highest[-1] + 1, dtype=np.int32)).tolist())
 
 
-def as_categorical(column: pa.Array) -> Categorical:
-    texts = as_text(column)
-    if _is_constant(texts):
-        return Categorical([texts[0].as_py().strip()], None)
+def as_categorical(column: pa.Array) -> Categorical[str]:
+    """Return a column's texts, without the spaces around them."""
+    if _is_constant(texts := as_text(column)):
+        return Categorical([texts[0].as_py().strip()])
     encoded = texts.dictionary_encode()
     return Categorical([text.strip() for text in encoded.dictionary.to_pylist()], view(encoded.indices, np.int32))
 
@@ -121,6 +142,10 @@ def _is_constant(texts: pa.Array) -> bool:
 
 class NotATable(InputError):
     """A file, sheet or archive member holds no table. If another part of the file does, this becomes a notice."""
+
+
+class RowError(Exception):
+    """A problem and its cure, raised where the row's line is not known. `Grid.placing_errors` adds the line."""
 
 
 class Row(NamedTuple):
@@ -153,13 +178,23 @@ class Block:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def text(self, column: int, row: int) -> str:
-        return str(as_text(self.columns[column].slice(row, 1))[0].as_py()).strip()
-
     def row(self, row: int) -> Row:
         line = int(self.lines[row])
-        cells = self.ragged.get(line) or [self.text(column, row) for column in range(len(self.columns))]
+        cells = self.ragged.get(line) or [text_at(column, row) for column in self.columns]
         return Row(line, [cell.strip() for cell in cells])
+
+    def grouped_by(self, columns: Mapping[_T, int]) -> Categorical[dict[_T, str]]:
+        """Return the distinct combinations of some columns' texts, each under the keys of those columns."""
+        by_key = {key: as_categorical(self.columns[column]) for key, column in columns.items()}
+        indices: Indices | None = None
+        for cells in by_key.values():
+            if indices is None:
+                indices = cells.indices
+            elif cells.indices is not None:
+                pairs = indices.astype(np.int64) * len(cells.values) + cells.indices
+                indices = view(to_arrow(pairs).dictionary_encode().indices, np.int32)
+        groups = [{key: cells[row] for key, cells in by_key.items()} for row in _first_rows(indices)]
+        return Categorical(groups, indices)
 
     def only(self, keep: Bools) -> "Block":
         mask, dropped = to_arrow(keep), set(self.lines[~keep].tolist()) if self.ragged else set()
@@ -184,6 +219,7 @@ class Grid(ABC):
         self.head: list[Row] = []  # the first rows that are not blank, their cells stripped
         self.skipped: list[Row] = []  # those above them that the user passed over, which may still state a unit
         self.line_after_head = 1
+        self.notices: list[str] = []  # for the user. The tables of one file share them
         self.unsaved: dict[int, dict[int, str]] = {}  # formulas with no result, by line, then column
 
     @abstractmethod
@@ -240,6 +276,16 @@ class Grid(ABC):
     def error(self, line: int, problem: str, cure: str) -> InputError:
         return InputError(f"{self.place(line)}: {problem}.\n{cure}")
 
+    @contextmanager
+    def placing_errors(self, line: int) -> Iterator[None]:
+        try:
+            yield
+        except RowError as bad:
+            raise self.error(line, *bad.args) from None
+
+    def note(self, text: str, line: int = 0) -> None:
+        self.notices.append(f"{self.place(line)}: {text}.")
+
     def show(self, cells: Sequence[str]) -> str:
         return quoted((self.separator or ",").join(cells))
 
@@ -257,44 +303,12 @@ class Grid(ABC):
                 return
 
 
+def without_formula_guard(name: str) -> str:
+    """Remove the apostrophe that keeps a spreadsheet from taking an exported name for a formula."""
+    return name[1:] if re.match(r"'[=+\-@']", name) else name
+
+
 def quoted(text: str, most: int = 100) -> str:
     """Return a user's text in quotes, shortened and without control characters, for a message."""
     plain = "".join(char if char.isprintable() else " " for char in text[:most])
     return f'"{plain}..."' if len(text) > most else f'"{plain}"'
-
-
-class LabelGroups:
-    """A block's rows, grouped by their cells in some columns.
-
-    Grouped by the columns that describe a series, each group is one series in one unit and one datum.
-    """
-
-    def __init__(self, block: Block, columns: Mapping[str, int]) -> None:
-        by_role = {role: as_categorical(block.columns[column]) for role, column in columns.items()}
-        self.of_row: Indices | None = None
-        for cells in by_role.values():
-            if cells.indices is not None:
-                self.of_row = cells.indices if self.of_row is None else _combine_indices(self.of_row, cells)
-        # Combinations are numbered in the order in which they first appear.
-        highest = np.zeros(1, np.int32) if self.of_row is None else np.maximum.accumulate(self.of_row)
-        self.first_rows = np.searchsorted(highest, np.arange(highest[-1] + 1, dtype=np.int32))
-        self.labels = [{role: column.at(row) for role, column in by_role.items()} for row in self.first_rows]
-
-    def per_row(self, values: Sequence[float], dtype: type) -> NDArray[Any]:
-        """Expand `values`, one for each group, into an array with one for each row.
-
-        If all the values are equal, the array has length 1 and broadcasts.
-        """
-        table: NDArray[Any] = np.array(values, dtype)
-        return table[:1] if self.of_row is None or len(set(values)) == 1 else table.take(self.of_row)
-
-    def has_any(self, rows: Bools) -> list[bool]:
-        """Return, for each group, whether the mask `rows` is true for any of its rows."""
-        if self.of_row is None:
-            return [bool(rows.any())]
-        return list(np.bincount(self.of_row[rows], minlength=len(self.labels)) > 0)
-
-
-def _combine_indices(first: Indices, second: Categorical) -> Indices:
-    pairs = first.astype(np.int64) * len(second.texts) + second.per_row(range(len(second.texts)), np.int64)
-    return view(to_arrow(pairs).dictionary_encode().indices, np.int32)

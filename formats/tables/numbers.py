@@ -9,7 +9,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pumpflow.formats.tables.grid import Grid, as_bools, as_categorical, as_text, quoted, text_bytes, with_nulls
+from pumpflow.formats.tables.grid import (
+    Grid,
+    as_bools,
+    as_categorical,
+    as_text,
+    matching,
+    quoted,
+    text_at,
+    text_bytes,
+    with_nulls,
+)
 from pumpflow.plumbing.arrow import to_arrow, view
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Floats, Ints
@@ -28,22 +38,12 @@ _DECIMAL_CURES = {  # by whether the table is read with options
 }
 _OTHER_MARK = {".": ",", ",": "."}
 _SIGNS = str.maketrans("−–—’", "---'")
-
-
-def _plain_pattern(mark: str) -> str:
-    return rf"[-+]?(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eE][-+]?\d+)?"
-
-
-def _grouped_pattern(mark: str, group: str) -> str:
-    return rf"[-+]?[1-9]\d{{0,2}}(?:[{group}]\d{{3}})+(?:[{mark}]\d*)?"
-
-
-def _number_pattern(mark: str) -> str:
-    grouped = "|".join(_grouped_pattern(mark, group) for group in (_OTHER_MARK[mark], " '"))
-    return rf"^\s*(?:{_plain_pattern(mark)}|{grouped})\s*$"
-
-
-_NUMBER_PATTERNS = {mark: re.compile(_number_pattern(mark), re.ASCII) for mark in ".,"}
+_PLAIN = {mark: rf"[-+]?(?:\d+[{mark}]?\d*|[{mark}]\d+)(?:[eE][-+]?\d+)?" for mark in ".,"}
+_GROUPED = {
+    mark: rf"[-+]?[1-9]\d{{0,2}}(?:(?:[{other}]\d{{3}})+|(?:[ ']\d{{3}})+)(?:[{mark}]\d*)?"
+    for mark, other in _OTHER_MARK.items()
+}
+_NUMBER_PATTERNS = {mark: re.compile(rf"^\s*(?:{_PLAIN[mark]}|{_GROUPED[mark]})\s*$", re.ASCII) for mark in ".,"}
 
 
 def _normalize(text: str) -> str:
@@ -74,11 +74,8 @@ class Notation(NamedTuple):
 class NumberReader:
     """Parses a table's columns of numbers. `scan` rereads all those columns, to settle an ambiguous decimal mark."""
 
-    def __init__(
-        self, grid: Grid, scan: Callable[[], Iterator[pa.Array]], notices: list[str], notation: Notation
-    ) -> None:
-        self._grid, self._scan, self._notices, self._notation = grid, scan, notices, notation
-        self._mark = notation.decimal
+    def __init__(self, grid: Grid, scan: Callable[[], Iterator[pa.Array]], notation: Notation) -> None:
+        self._grid, self._scan, self._notation, self._mark = grid, scan, notation, notation.decimal
         meanings = SWITCHES | {"missing": np.nan}
         self._words = {code_key(word): meanings[means] for word, means in notation.words.items() if means in meanings}
         # A status may be 2 when it runs and 1 when it does not.
@@ -97,15 +94,14 @@ class NumberReader:
         if not (is_word := np.isinf(values)).any():
             return values, empty
         words = as_categorical(column.filter(to_arrow(is_word)))
-        values[is_word] = words.per_row([_word_value(text, self._words) for text in words.texts], np.float64)
+        values[is_word] = words.map(lambda text: _word_value(text, self._words), float)
         if (bad := np.isinf(values)).any():
             problem = "is not a number"
         elif (bad := is_word & (values == 1)).any() and (values > 1).any():
             problem = "stands among numbers, but does not say how much"
         else:
             return values, empty
-        row = int(bad.argmax())
-        text = as_text(column.slice(row, 1))[0].as_py().strip()
+        text = text_at(column, row := int(bad.argmax()))
         if self._mark and is_number(text) and _OTHER_MARK[self._mark] in text:
             whose = "that was given" if self._notation.decimal else "of the file's other numbers"
             problem = f"does not have the decimal {_MARK_NAMES[self._mark]} {whose}"
@@ -126,12 +122,12 @@ class NumberReader:
                 return _cast(texts, mark, skip=empty), empty
             except pa.ArrowInvalid:
                 pass
-        irregular = ~as_bools(pc.match_substring_regex(texts, f"^{_plain_pattern(mark)}$"))
+        irregular = ~matching(texts, f"^{_PLAIN[mark]}$")
         values = _cast(texts, mark, skip=irregular)
         if irregular.any():
             words = as_categorical(texts.filter(to_arrow(irregular)))
-            values[irregular] = words.per_row([self._irregular_number(text, mark) for text in words.texts], np.float64)
-            empty[irregular] = words.per_row([not text for text in words.texts], bool)
+            values[irregular] = words.map(lambda text: self._irregular_number(text, mark), float)
+            empty[irregular] = words.map(lambda text: not text)
         return values, empty
 
     def _irregular_number(self, text: str, mark: str) -> float:
@@ -139,7 +135,9 @@ class NumberReader:
         is_doubtful = mark == "," and self._grid.separator in (None, ",") and not self._notation.decimal
         if (is_doubtful or self._notation.ungrouped) and _OTHER_MARK[mark] in text and mark not in text:
             return np.inf
-        return _parse_irregular(text, mark)
+        if _NUMBER_PATTERNS[mark].match(tidy := _normalize(text)):
+            return float(re.sub(f"[{_OTHER_MARK[mark]} ']", "", tidy).replace(",", "."))
+        return np.inf if tidy else np.nan
 
     def _settle_mark(self, texts: pa.Array, lines: Ints) -> None:
         offsets, data = text_bytes(texts)
@@ -156,27 +154,23 @@ class NumberReader:
         It is a point, unless the marks are commas or stand between semicolons. Then raise `InputError`.
         """
         marks = ".," if self._grid.separator == ";" else ","
-        if not (doubtful := _matching(texts, rf"[-+]?\d+[{marks}]\d{{3}}")).any():
+        if not (doubtful := matching(texts, rf"^\s*[-+]?\d+[{marks}]\d{{3}}\s*$")).any():
             return "," if self._grid.separator == ";" else "."
-        text = texts[row := int(doubtful.argmax())].as_py().strip()
+        text = text_at(texts, row := int(doubtful.argmax()))
         # A spreadsheet that groups thousands quotes "1,250" between commas, and leaves 900 as it is.
-        bare = (_matching(as_text(column), r"[-+]?\d{1,3}").any() for column in self._scan())
+        bare = (matching(as_text(column), r"^\s*[-+]?\d{1,3}\s*$").any() for column in self._scan())
         if self._grid.separator == "," and any(bare):
-            read = f"{quoted(text)} was read as {_parse_irregular(text, '.'):g}"
-            self._notices.append(f"{self._grid.place(lines[row])}: {read}, taking the decimal mark to be a point.")
+            read = f"{quoted(text)} was read as {self._irregular_number(text, '.'):g}"
+            self._grid.note(f"{read}, taking the decimal mark to be a point", lines[row])
             return "."
         problem = f"the {_MARK_NAMES[text[-4]]} in {quoted(text)} could mark decimals or thousands"
         cure = _DECIMAL_CURES[self._notation.has_options]
         raise self._grid.error(lines[row], f"{problem}, and no other number settles it", cure)
 
 
-def _matching(texts: pa.Array, pattern: str) -> Bools:
-    return as_bools(pc.match_substring_regex(texts, rf"^\s*(?:{pattern})\s*$"))
-
-
 def _proven_mark(texts: pa.Array) -> str | None:
     """Return the decimal mark of the first number that can be read only one way, if there is one."""
-    point, comma = (as_bools(pc.match_substring_regex(texts, _number_pattern(mark))) for mark in ".,")
+    point, comma = (matching(texts, _NUMBER_PATTERNS[mark].pattern) for mark in ".,")
     proof = point != comma
     return None if not proof.any() else "." if point[proof.argmax()] else ","
 
@@ -187,15 +181,6 @@ def _cast(texts: pa.Array, mark: str, skip: Bools) -> Floats:
     if not skip.any():
         return view(texts.cast(pa.float64()), np.float64)
     return np.where(skip, np.nan, view(with_nulls(texts, skip).cast(pa.float64()), np.float64))
-
-
-def _parse_irregular(text: str, mark: str) -> float:
-    tidy = _normalize(text).lower()
-    if not tidy:
-        return np.nan
-    if _NUMBER_PATTERNS[mark].match(tidy):
-        return float(re.sub(f"[{_OTHER_MARK[mark]} ']", "", tidy).replace(",", "."))
-    return np.inf
 
 
 def _word_value(text: str, own: Mapping[str, float]) -> float:

@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import islice
+from itertools import islice, starmap
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,10 +23,9 @@ if TYPE_CHECKING:
 
 _CELLS_A_BLOCK = 1_000_000
 _HEAD_ROWS = 50
+_LONG_TEXT = 32_768  # assumed of texts that are stored as changes to the one before, whose length nothing tells
 
 _ColumnPieces = Callable[[int], Iterable[Sequence[pa.Array]]]  # the columns, so many rows at a time
-
-_LONG_TEXT = 32_768  # assumed of texts that are stored as changes to the one before, whose length nothing tells
 
 
 class TypedGrid(Grid):
@@ -39,11 +38,10 @@ class TypedGrid(Grid):
         limits.check_columns(name, len(names))
         self._names, self._height, self._pieces = names, height, pieces
         if names:
-            first = next(iter(pieces(_HEAD_ROWS)), [])
-            texts = [_head_texts(column) for column in self._as_plain_types(first)]
-            rows = (Row(line, list(cells)) for line, cells in enumerate(zip(*texts, strict=True), 1))
+            first = (as_text(column).to_pylist() for column in self._as_plain_types(next(iter(pieces(_HEAD_ROWS)), [])))
+            rows = ([("" if text == "nan" else text) for text in cells] for cells in zip(*first, strict=True))
             self.head = [Row(0, [re.sub(r"^__index_level_\d+__$", "", name.strip()) for name in names])]
-            self._keep_head(rows)
+            self._keep_head(starmap(Row, enumerate(rows, 1)))
 
     def blocks(self, first_line: int, width: int, least: int | None = None) -> Iterator[Block]:
         line = 1
@@ -69,8 +67,7 @@ class TypedGrid(Grid):
 
 
 def _as_plain_type(column: pa.Array) -> pa.Array:
-    if pa.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
+    column = _decode_dictionary(column)
     if pa.types.is_timestamp(column.type) or pa.types.is_date(column.type) or column.type == pa.float64():
         return column
     if pa.types.is_duration(column.type):
@@ -79,15 +76,6 @@ def _as_plain_type(column: pa.Array) -> pa.Array:
         # By way of text, so that a single-precision 1.23 does not become 1.2300000190734863.
         return column.cast(pa.string()).cast(pa.float64())
     return as_text(column)
-
-
-def _head_texts(column: pa.Array) -> list[str]:
-    return ["" if text == "nan" else text for text in as_text(column).to_pylist()]
-
-
-def parquet_grid(name: str, data: IO[bytes]) -> Grid:
-    file = _ParquetReader(name, data)
-    return TypedGrid(name, file.names, file.height, file.pieces)
 
 
 def frame_grid(name: str, frame: "pd.DataFrame") -> Grid:
@@ -124,38 +112,32 @@ def _from_pandas(column: "pd.Series[Any]") -> pa.Array:
     return array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
 
 
-class _ParquetReader:
-    """Reads a Parquet file in pieces of bounded size, even if dictionary encoding repeats a long text many times."""
+class ParquetGrid(TypedGrid):
+    """A Parquet file, read in pieces of bounded size, even if dictionary encoding repeats a long text many times."""
 
     def __init__(self, name: str, data: IO[bytes]) -> None:
-        self._name, self._data = name, data
+        self._data = data
         self._file = self._open()
-        self.names: list[str] = self._file.schema_arrow.names
-        self.height: int = self._file.metadata.num_rows
         self._groups = [self._file.metadata.row_group(group) for group in range(self._file.num_row_groups)]
         unpacked = sum(group.total_byte_size for group in self._groups)
         limits.check_unpacked(name, unpacked, packed=unpacked)  # regular readings can pack to almost nothing
+        super().__init__(name, self._file.schema_arrow.names, self._file.metadata.num_rows, self._read)
 
-    def pieces(self, rows: int) -> Iterator[Sequence[pa.Array]]:
+    def _read(self, rows: int) -> Iterator[Sequence[pa.Array]]:
         kinds = self._file.schema_arrow.types
-        if any(map(pa.types.is_nested, kinds)) and self.height:
+        if any(map(pa.types.is_nested, kinds)) and self._height:
             yield [pa.nulls(1, kind) for kind in kinds]  # to be refused by type, unread: one list can be of any size
         cells = size = 0  # counted across groups, since their readings are joined later
         # A group at a time, because one reader keeps the buffers of all the groups it has passed.
         for group in range(len(self._groups)):
             step = max(min(rows, limits.TEXT_BYTES // self._longest_row(group, rows)), 1)
-            batches = []
             for batch in self._file.iter_batches(step, row_groups=[group], use_threads=False):
-                batches.append([_decode_dictionary(column) for column in batch.columns])
+                columns = [_decode_dictionary(column) for column in batch.columns]
                 if (cells := cells + len(batch) * len(kinds)) > limits.TEXT_CELLS:
                     cells, size = len(batch) * len(kinds), 0
-                size += sum(column.nbytes for column in batches[-1] if not pa.types.is_primitive(column.type))
-                limits.check_text(self._name, size)
-                if len(batches) == rows // step:
-                    yield _join_batches(batches)
-                    batches = []
-            if batches:
-                yield _join_batches(batches)
+                size += sum(column.nbytes for column in columns if not pa.types.is_primitive(column.type))
+                limits.check_text(self.name, size)
+                yield columns
 
     def _open(self, **options: object) -> "pq.ParquetFile":
         import pyarrow.parquet as pq  # slow to import
@@ -191,10 +173,6 @@ def _decode_dictionary(column: pa.Array) -> pa.Array:
     return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
 
 
-def _join_batches(batches: list[list[pa.Array]]) -> list[pa.Array]:
-    return batches[0] if len(batches) == 1 else [pa.concat_arrays(parts) for parts in zip(*batches, strict=True)]
-
-
 class JsonGrid(TypedGrid):
     """The table in a JSON file that holds a list of flat records, alone or under one key, or GeoJSON's features."""
 
@@ -218,9 +196,7 @@ def _json_cell_text(cell: object) -> str:
 
 def _parse_json(name: str, data: IO[bytes]) -> Any:
     if len(text := data.read(limits.JSON_BYTES + 1)) > limits.JSON_BYTES:
-        raise InputError(
-            f"{name}: it is over the limit of {limits.JSON_BYTES // 10**6} MB for JSON.\nDownload it as CSV."
-        )
+        raise InputError(f"{name}: it is over JSON's limit of {limits.JSON_BYTES // 10**6} MB.\nDownload it as CSV.")
     try:
         return json.loads(text, parse_float=str, parse_int=str)
     except (ValueError, RecursionError) as error:
@@ -230,9 +206,7 @@ def _parse_json(name: str, data: IO[bytes]) -> Any:
 
 def _json_records(name: str, document: Any) -> list[dict[str, Any]]:
     if isinstance(document, dict) and type(features := document.get("features")) is list:  # GeoJSON
-        properties: list[Any] = [
-            feature.get("properties") if isinstance(feature, dict) else None for feature in features
-        ]
+        properties: list[Any] = [each.get("properties") if isinstance(each, dict) else None for each in features]
         if all(isinstance(record, dict) for record in properties):
             return properties
     lists = [part for part in (document.values() if isinstance(document, dict) else [document]) if type(part) is list]

@@ -2,28 +2,25 @@
 
 calamine copies a shared or repeated cell to each place that has it, so a small file can need any amount of memory. It
 cannot be stopped on the way, and it aborts its process when there is no more. So a doubtful workbook is first read in a
-trial process, which runs this module. Whatever is imported here counts against that process's memory.
+trial process, which imports this module. Whatever is imported here counts against that process's memory.
 """
 
 import io
-import os
-import pickle
 import re
-import subprocess
-import sys
 import zipfile
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import IO, cast
+from functools import partial
+from typing import IO
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pumpflow.formats.tables import limits
+from pumpflow.plumbing.isolation import run_isolated
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.errors import InputError
 
-_PYTHON_EXITS = (0, 1)  # an error in the trial comes again in the real reading, which explains it
 _FILLED_CELL = re.compile(rb"""r=["']([A-Z]{1,3})(\d{1,9})["'][^<>/]{0,200}>""")
 _LEAST_CELL_BYTES = len('<c t="s"><v>0</v></c>')
 
@@ -77,19 +74,14 @@ def check_size(name: str, data: IO[bytes], archive: zipfile.ZipFile | None, shee
         most_text = longest * max(sizes) // _LEAST_CELL_BYTES  # if every cell held the longest shared text
         if "xl/workbook.xml" in archive.namelist() and most_text <= limits.IN_MEMORY_BYTES // 2:
             return
-    command = [sys.executable, "-P", "-m", __name__]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as trial:
-        try:
-            data.seek(0)
-            with suppress(OSError), cast(IO[bytes], trial.stdin) as pipe:
-                pickle.dump((data.read(), sheet), pipe)
-            if not _ends_within_limit(trial):
-                raise InputError(
-                    f"{name}: its cells take more memory than the limit of {limits.IN_MEMORY_BYTES / 1e9:g} GB.\n"
-                    "Delete stray cells and long texts that repeat, or save the sheet as CSV."
-                )
-        finally:
-            trial.kill()
+    data.seek(0)
+    try:
+        list(run_isolated(partial(_read_sheets, sheet), [data.read()], most_memory=limits.IN_MEMORY_BYTES))
+    except ChildProcessError:
+        raise InputError(
+            f"{name}: its cells take more memory than the limit of {limits.IN_MEMORY_BYTES / 1e9:g} GB.\n"
+            "Delete stray cells and long texts that repeat, or save the sheet as CSV."
+        ) from None
 
 
 def _check_far_corner(name: str, sheet: Iterator[bytes]) -> None:
@@ -104,28 +96,8 @@ def _check_far_corner(name: str, sheet: Iterator[bytes]) -> None:
         )
 
 
-def _ends_within_limit(trial: "subprocess.Popen[bytes]") -> bool:
-    import psutil
-
-    # On Windows, the process that was started only launches the one that reads.
-    pid = next((int(line) for line in cast(IO[bytes], trial.stdout) if line.strip().isdigit()), trial.pid)
-    with suppress(psutil.Error):
-        reader = psutil.Process(pid)
-        while reader.memory_info().rss <= limits.IN_MEMORY_BYTES:
-            with suppress(subprocess.TimeoutExpired):
-                return trial.wait(0.01) in _PYTHON_EXITS
-        return False
-    return trial.wait() in _PYTHON_EXITS
-
-
-def _read_sheets() -> None:
-    content, sheet = pickle.load(sys.stdin.buffer)
-    print(f"\n{os.getpid()}", flush=True)
-    workbook = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    del content
-    for title in chosen_sheets("", workbook, sheet):
-        workbook.get_sheet_by_name(title, load_merged_cells=False)
-
-
-if __name__ == "__main__":
-    _read_sheets()
+def _read_sheets(sheet: str | None, contents: Iterator[bytes]) -> Iterator[str]:
+    with suppress(BaseException):  # an error comes again in the real reading, which explains it
+        workbook = CalamineWorkbook.from_filelike(io.BytesIO(next(contents)))
+        for title in chosen_sheets("", workbook, sheet):
+            yield workbook.get_sheet_by_name(title, load_merged_cells=False).name

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from pumpflow.formats.tables.grid import Grid, as_bools, as_text, is_blank, quoted
+from pumpflow.formats.tables.grid import Grid, as_text, is_blank, matching, quoted
 from pumpflow.formats.times.time_parts import Int32s, TimeParts, full_year
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Ints
@@ -158,11 +157,13 @@ class SwappedDates:
     def follow(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> None:
         if self._is_cleared:
             return
-        typed = parts.found & as_bools(pc.match_substring_regex(texts, r"^\d{4}-\d\d-\d\d"))
+        typed = parts.found & matching(texts, r"^\d{4}-\d\d-\d\d")
         self._is_cleared = bool((typed & (parts.day > 12)).any())
-        self._keep("typed", typed & (parts.day != parts.month), texts, lines)
         numeric = parts.found & ~typed if self._format_is_numeric else parts.either_order
-        self._keep("text", numeric & ((parts.day > 12) | (parts.month > 12)), texts, lines)
+        kinds = {"typed": typed & (parts.day != parts.month), "text": numeric & ((parts.day > 12) | (parts.month > 12))}
+        for kind, rows in kinds.items():
+            if rows[row := int(rows.argmax())]:
+                self._examples.setdefault(kind, (int(lines[row]), texts[row].as_py()))
 
     def check(self) -> None:
         if not self._is_cleared and len(self._examples) == 2:
@@ -173,8 +174,3 @@ class SwappedDates:
                 "12th, so a spreadsheet has probably swapped their days and months",
                 "Load the original file, or import it again with its own order of day and month.",
             )
-
-    def _keep(self, kind: str, rows: Bools, texts: pa.Array, lines: Ints) -> None:
-        if rows.any():
-            row = int(rows.argmax())
-            self._examples.setdefault(kind, (int(lines[row]), texts[row].as_py()))

@@ -8,18 +8,9 @@ MONTHS = (
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 )
-ZONE_HOURS = {
-    "z": 0,
-    "utc": 0,
-    "gmt": 0,
-    "est": -5,
-    "edt": -4,
-    "cst": -6,
-    "cdt": -5,
-    "mst": -7,
-    "mdt": -6,
-    "pst": -8,
-    "pdt": -7,
+_STANDARD_HOURS = {"e": -5, "c": -6, "m": -7, "p": -8}
+ZONE_HOURS = dict.fromkeys(("z", "utc", "gmt"), 0) | {
+    f"{region}{season}t": hours + (season == "d") for region, hours in _STANDARD_HOURS.items() for season in "sd"
 }
 
 MONTH_NAME = "(?P<name>" + "|".join([*MONTHS, "sept", *(month[:3] for month in MONTHS)]) + r")\.?"
@@ -49,6 +40,7 @@ _PATTERNS = [
     re.compile(rf"\s*'?(?:{WEEKDAY},? +)?{spelling}(?:{_BETWEEN}{_CLOCK}{ZONE})?\s*", re.IGNORECASE | re.ASCII)
     for spelling in _DATES
 ]
+CLOCK_ALONE = re.compile(r"\d\d?:\d\d[\d:.]*( ?[ap]m)?", re.IGNORECASE)
 _LONGEST_TIME = 80
 
 

@@ -53,7 +53,7 @@ class TimeParts:
         spell: Callable[[str], Spelling | None] = match_spelling,
     ) -> None:
         self.year, self.month, self.day, self.clock_ms = np.zeros((4, len(texts)), np.int32)
-        self.offset_ms: Int32s | None = None
+        self.offset_ms = np.full(len(texts), NO_OFFSET, np.int32)
         self.either_order = np.zeros(len(texts), bool)  # taken as month first, but could be day first
         self.short_year = np.zeros(len(texts), bool)  # taken to end in a year of two digits, after a number first
         self.year_could_lead = np.zeros(len(texts), bool)  # of those, the ones whose first number has two digits
@@ -109,8 +109,6 @@ class TimeParts:
             self.day[rows] = number("day")
         self.clock_ms[rows] = _clock_ms(number, words) if "hour" in words or "minute" in words else NO_CLOCK
         if "zone" in words or "sign" in words:
-            if self.offset_ms is None:
-                self.offset_ms = np.full(len(self.found), NO_OFFSET, np.int32)
             size = number("zone_hour") * HOUR_MS + number("zone_minute") * 60_000
             named = ZONE_HOURS[words.get("zone", "utc")] * HOUR_MS
             self.offset_ms[rows] = named - size if words.get("sign") == "-" else named + size

@@ -12,30 +12,34 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pumpflow.formats.tables.grid import Grid, as_bools, as_text, quoted, with_nulls
+from pumpflow.formats.tables.grid import Grid, as_bools, as_text, matching, quoted, text_at, with_nulls
 from pumpflow.formats.times.date_order import ColumnScan, DateOrder, OrderProofs, SwappedDates
-from pumpflow.formats.times.spellings import MONTH_NAME, WEEKDAY, ZONE, ZONE_HOURS, Spelling, match_spelling
+from pumpflow.formats.times.spellings import (
+    CLOCK_ALONE,
+    MONTH_NAME,
+    WEEKDAY,
+    ZONE,
+    ZONE_HOURS,
+    Spelling,
+    match_spelling,
+)
 from pumpflow.formats.times.time_parts import NO_CLOCK, NO_OFFSET, Int32s, TimeParts, days_since_1970
 from pumpflow.formats.times.zones import OffsetTable, find_zone
-from pumpflow.plumbing.arrow import view
+from pumpflow.plumbing.arrow import Columns, view
 from pumpflow.plumbing.clock import DAY_MS, FIRST_YEAR, LAST_YEAR, to_ms
 from pumpflow.plumbing.mentions import mention
-from pumpflow.schemas.arrays import Bools, Floats, Ints
+from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.reading_options import FileOptions
 
-# Each directive's part, with its fewest and most digits.
-_NUMBER_DIRECTIVES = {
-    "%Y": ("year", 4, 4),
-    "%y": ("year", 2, 2),
-    "%m": ("month", 1, 2),
-    "%d": ("day", 1, 2),
-    "%j": ("day_of_year", 1, 3),
-    "%H": ("hour", 1, 2),
-    "%I": ("hour", 1, 2),
-    "%M": ("minute", 1, 2),
-    "%S": ("second", 1, 2),
-}
-_OTHER_DIRECTIVES = {
+# Only the first of several numbers that touch may be unpadded, or 2024111 would have two readings.
+_TWO_DIGITS = {"%m": "month", "%d": "day", "%H": "hour", "%I": "hour", "%M": "minute", "%S": "second"}
+_DIRECTIVES = {
+    "%Y": r"(?P<year>\d{4})",
+    "%y": r"(?P<year>\d\d)",
+    "%j": r"(?P<day_of_year>\d{3}|(?<!\d)\d\d?)",
+    **{directive: rf"(?P<{part}>\d\d|(?<!\d)\d)" for directive, part in _TWO_DIGITS.items()},
+    "%H%M": r"(?P<hour>\d{0,2}?)(?P<minute>\d\d?)",  # loggers write this as one number, so 15 is 00:15
     "%f": r"(?P<fraction>\d{1,9})",
     "%p": r"(?P<half>[ap])\.?m\.?",
     **dict.fromkeys(["%b", "%B"], MONTH_NAME),
@@ -43,8 +47,7 @@ _OTHER_DIRECTIVES = {
     **dict.fromkeys(["%z", "%Z"], rf"(?=[-+a-z]){ZONE}"),
     "%%": "%",
 }
-# Loggers write this as one number, so 15 is 00:15.
-_HOUR_AND_MINUTE = r"(?P<hour>\d{0,2}?)(?P<minute>\d\d?)"
+_TOKEN = re.compile(r"(?<!%[YyjmdS])%H%M(?!%[YyjmdS])|%.?|[A-Za-z]+|\s+|.")
 _COMPLETE_DATES = ({"year", "month", "day"}, {"year", "name", "day"}, {"year", "day_of_year"})
 _DIRECTIVE_NEEDS = {"%I": ["%p"], "%p": ["%I", "%H"], "%M": ["%H", "%I"], "%S": ["%M"], "%f": ["%S"]}
 _LONGEST_TIME = 200
@@ -59,15 +62,9 @@ class _NumericFormat(NamedTuple):
 
     unit_ms: int
     at_1970: int
-    rounding_ms: int
+    step_ms: int  # to which it is rounded
     least: float
     is_utc: bool
-
-    def ms(self, numbers: Floats) -> Floats:
-        """Convert numbers to milliseconds since 1970, with NaN for a number that is no time."""
-        with np.errstate(over="ignore"):
-            steps = np.floor((numbers - self.at_1970) * (self.unit_ms / self.rounding_ms) + 0.5)
-            return np.where(numbers >= self.least, steps * self.rounding_ms, np.nan)
 
 
 _NUMERIC_FORMATS = {
@@ -95,29 +92,15 @@ class TimeFormat:
         Native dates arrive as ISO text, in any column of a workbook but only in a mixed column of a DataFrame.
         """
         typed = match_spelling(text) if grid.separator is None and re.match(r"\d{4}-\d\d-\d\d", text) else None
-        return (self._own_spelling(text) or typed) if grid.header_is_first else (typed or self._own_spelling(text))
-
-    def _own_spelling(self, text: str) -> Spelling | None:
-        if self._pattern and len(text) <= _LONGEST_TIME and (match := self._pattern.fullmatch(_as_bytes(text))):
-            return Spelling.of(match)
-        return None
-
-
-def _parse_numbers(texts: pa.Array) -> tuple[Floats, Bools]:
-    """Parse a text column as numbers. Return the numbers, and a mask of the rows that hold a number."""
-    plain = pc.replace_substring(pc.utf8_trim_whitespace(texts), ",", ".")
-    found = as_bools(pc.match_substring_regex(plain, r"^-?\d+(\.\d*)?([eE][-+]?\d+)?$"))
-    return np.where(found, view(with_nulls(plain, ~found).cast(pa.float64()), np.float64), 0), found
+        match = self._pattern.fullmatch(_as_bytes(text)) if self._pattern and len(text) <= _LONGEST_TIME else None
+        return Spelling.of(match) if match and (grid.header_is_first or not typed) else typed
 
 
 def _compile_format(text: str) -> re.Pattern[str]:
-    # %-d and %#d are how C libraries ask for no padding.
-    tokens = re.findall(
-        r"%.?|[A-Za-z]+|\s+|.", re.sub(r"%[-#](?=\w)", "%", unicodedata.normalize("NFKC", text).strip())
-    )
-    _check_tokens(text, tokens)
+    plain = re.sub(r"%[-#](?=\w)", "%", unicodedata.normalize("NFKC", text).strip())  # C's ways to ask for no padding
+    patterns = "".join(_token_pattern(token, text, plain) for token in _TOKEN.findall(plain))
     try:
-        pattern = re.compile(rf"\s*'?{_format_pattern(tokens)}\s*", re.IGNORECASE | re.ASCII)
+        pattern = re.compile(rf"\s*'?{patterns}\s*", re.IGNORECASE | re.ASCII)
     except re.error:
         raise _bad_format(text, "gives one part of the time twice") from None
     if pattern.groupindex.keys() & set().union(*_COMPLETE_DATES) not in _COMPLETE_DATES:
@@ -125,36 +108,16 @@ def _compile_format(text: str) -> re.Pattern[str]:
     return pattern
 
 
-def _check_tokens(text: str, tokens: list[str]) -> None:
-    for token in tokens:
-        if token.startswith("%") and token not in _NUMBER_DIRECTIVES | _OTHER_DIRECTIVES:
-            raise _bad_format(
-                text, f"has {quoted(token)}, which is not one of {' '.join(_NUMBER_DIRECTIVES | _OTHER_DIRECTIVES)}"
-            )
-        if token.isdigit():
-            raise _bad_format(text, "has a digit where a directive such as %Y, %S, %f or %z belongs")
-        if token in _DIRECTIVE_NEEDS and not set(_DIRECTIVE_NEEDS[token]) & set(tokens):
-            raise _bad_format(text, f"has {token} without {' or '.join(_DIRECTIVE_NEEDS[token])}")
-
-
-def _format_pattern(tokens: list[str]) -> str:
-    patterns = [_token_pattern(token, before, tokens) for before, token in zip(["", *tokens], tokens, strict=False)]
-    padded = ["", *tokens, "", ""]
-    for at in range(len(tokens)):
-        before, hour, minute, after = padded[at : at + 4]
-        if (hour, minute) == ("%H", "%M") and before not in _NUMBER_DIRECTIVES and after not in _NUMBER_DIRECTIVES:
-            patterns[at : at + 2] = _HOUR_AND_MINUTE, ""
-    return "".join(patterns)
-
-
-def _token_pattern(token: str, before: str, tokens: list[str]) -> str:
-    if token in _NUMBER_DIRECTIVES:
-        part, fewest, most = _NUMBER_DIRECTIVES[token]
-        # Only the first of several numbers that touch may be unpadded, or 2024111 would have two readings.
-        return rf"(?P<{part}>\d{{{most if before in _NUMBER_DIRECTIVES else fewest},{most}}})"
-    if token.lower() in ZONE_HOURS and not {"%z", "%Z"} & set(tokens):
+def _token_pattern(token: str, text: str, plain: str) -> str:
+    if token.startswith("%") and token not in _DIRECTIVES:
+        raise _bad_format(text, f"has {quoted(token)}, which is not one of {' '.join(_DIRECTIVES)}")
+    if token.isdigit():
+        raise _bad_format(text, "has a digit where a directive such as %Y, %S, %f or %z belongs")
+    if not any(other in plain for other in _DIRECTIVE_NEEDS.get(token, [token])):
+        raise _bad_format(text, f"has {token} without {' or '.join(_DIRECTIVE_NEEDS[token])}")
+    if token.lower() in ZONE_HOURS and "%z" not in plain.lower():
         return f"(?P<zone>{token})"  # the Z of %H:%MZ still means UTC
-    return r"\s+" if token.isspace() else _OTHER_DIRECTIVES.get(token) or re.escape(_as_bytes(token))
+    return r"\s+" if token.isspace() else _DIRECTIVES.get(token) or re.escape(_as_bytes(token))
 
 
 def _as_bytes(text: str) -> str:
@@ -168,52 +131,25 @@ def _bad_format(text: str, problem: str) -> InputError:
 
 
 @dataclass
-class Times:
+class Times(Columns):
     """The parsed times of some rows, before conversion to the workspace's time zone."""
 
     ms: Ints
     date_only: Bools
     day_end: Bools  # written as 24:00 of the day before
-    offset_ms: Int32s | None  # from UTC, or NO_OFFSET, if any row states one
-
-    def __getitem__(self, rows: slice | Bools | Ints) -> "Times":
-        offsets = None if self.offset_ms is None else self.offset_ms[rows]
-        return Times(self.ms[rows], self.date_only[rows], self.day_end[rows], offsets)
-
-    def __add__(self, later: "Times") -> "Times":
-        return Times(
-            np.concatenate([self.ms, later.ms]),
-            np.concatenate([self.date_only, later.date_only]),
-            np.concatenate([self.day_end, later.day_end]),
-            np.concatenate([self.offsets(), later.offsets()]),
-        )
-
-    def offsets(self) -> Int32s:
-        return np.full(len(self.ms), NO_OFFSET, np.int32) if self.offset_ms is None else self.offset_ms
+    offset_ms: Int32s  # from UTC, or NO_OFFSET
 
 
 class TimeReader:
-    """Parses one column of times, a block of rows at a time.
-
-    A `time_format` overrides `day_first` and `year_first`. If `has_options` is false, error messages suggest no
-    options.
-    """
+    """Parses one column of times, a block of rows at a time. Errors mention options only if `has_options` is true."""
 
     def __init__(
-        self,
-        grid: Grid,
-        day_first: bool | None,
-        scan: ColumnScan,
-        *,
-        proofs: OrderProofs | None = None,
-        year_first: bool = False,
-        time_format: str | None = None,
-        has_options: bool = True,
+        self, grid: Grid, options: FileOptions, scan: ColumnScan, proofs: OrderProofs, has_options: bool = True
     ) -> None:
         self._grid, self._has_options = grid, has_options
-        self._format = None if time_format is None else TimeFormat(time_format)
-        year_place = year_first if year_first or day_first is not None else None
-        self._order = DateOrder(grid, scan, day_first, year_place, has_options, {} if proofs is None else proofs)
+        self._format = None if options.time_format is None else TimeFormat(options.time_format)
+        year_first = options.year_first or (None if options.day_first is None else False)
+        self._order = DateOrder(grid, scan, options.day_first, year_first, has_options, proofs)
         self._swapped = SwappedDates(grid, self._format is not None and self._format.has_month_number)
 
     def read(
@@ -245,17 +181,13 @@ class TimeReader:
         if re.fullmatch(r"\d{5,}([.,]\d+)?|\d\.\d+e\+\d+", text):
             problem = f"the time {quoted(text)} is a bare number, such as a spreadsheet's serial date"
             cure = "Format the column as dates and times, and save it again."
-            other_cure = (
-                f"Or give {mention(time_format='excel')} for serial days, or the format unix or unix_ms, "
-                "or one like %y%m%d%H%M."
-            )
+            other_cure = f"Or give {mention(time_format='excel')}, or the format unix, unix_ms or one like %y%m%d%H%M."
         else:
             problem = f"{quoted(text)} is not a date or time"
             cure = "Write it like 2020-04-25 09:00, or delete the row."
             other_cure = f"If all rows are written so, describe them, like {mention(time_format='%d.%m.%Y %Hh%M')}."
-        if self._has_options and _could_hold_a_date(text):
-            return self._grid.error(line, problem, f"{cure} {other_cure}")
-        return self._grid.error(line, problem, cure)
+        could_be_dated = len(re.findall(r"\d", text)) >= 3 and not CLOCK_ALONE.fullmatch(text)
+        return self._grid.error(line, problem, f"{cure} {other_cure}" if self._has_options and could_be_dated else cure)
 
     def _read_spelt(
         self, texts: pa.Array, lines: Ints, skip: Bools, unreadable: Callable[[int], None]
@@ -265,33 +197,29 @@ class TimeReader:
         self._swapped.follow(parts, texts, lines)
         if not self._format:
             self._order.arrange(parts, texts, lines)
-        return self._assemble(parts, texts, lines), parts.found
+        days, real = days_since_1970(parts.year, parts.month, parts.day)
+        if (bad := parts.found & ~(real & (parts.clock_ms <= DAY_MS))).any():
+            raise self._impossible_error(texts, lines, int(bad.argmax()))
+        ms = days * DAY_MS + np.maximum(parts.clock_ms, 0)
+        return Times(ms, parts.clock_ms == NO_CLOCK, parts.clock_ms == DAY_MS, parts.offset_ms), parts.found
 
     def _read_numeric(
         self, numeric: _NumericFormat, texts: pa.Array, lines: Ints, skip: Bools, unreadable: Callable[[int], None]
     ) -> tuple[Times, Bools]:
-        numbers, rows = _parse_numbers(texts)
+        plain = pc.replace_substring(pc.utf8_trim_whitespace(texts), ",", ".")
+        rows = matching(plain, r"^-?\d+(\.\d*)?([eE][-+]?\d+)?$")
+        numbers = view(with_nulls(plain, ~rows).cast(pa.float64()), np.float64)[rows]
         times, typed = self._read_spelt(texts, lines, skip | rows, unreadable)
-        ms = numeric.ms(numbers)
-        if (bad := rows & ~((ms >= _FIRST_MS) & (ms < _END_MS))).any():
-            raise self._impossible_error(texts, lines, int(bad.argmax()))
-        times.ms[rows] = ms[rows]
-        times.date_only[rows] = False if numeric.is_utc else numbers[rows] % 1 == 0
-        if numeric.is_utc:
-            times.offset_ms = np.where(rows, np.int32(0), times.offsets())
+        with np.errstate(over="ignore"):
+            ms = np.floor((numbers - numeric.at_1970) * (numeric.unit_ms / numeric.step_ms) + 0.5) * numeric.step_ms
+        if (bad := (numbers < numeric.least) | (ms < _FIRST_MS) | (ms >= _END_MS)).any():
+            raise self._impossible_error(texts, lines, np.flatnonzero(rows)[bad.argmax()])
+        times.ms[rows], times.date_only[rows] = ms, (numbers % 1 == 0) & (not numeric.is_utc)
+        times.offset_ms[rows] = 0 if numeric.is_utc else NO_OFFSET
         return times, rows | typed
 
-    def _assemble(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> Times:
-        ms, real = days_since_1970(parts.year, parts.month, parts.day)
-        if (bad := parts.found & ~(real & (parts.clock_ms <= DAY_MS))).any():
-            raise self._impossible_error(texts, lines, int(bad.argmax()))
-        ms *= DAY_MS
-        ms += np.maximum(parts.clock_ms, 0)
-        return Times(ms, parts.clock_ms == NO_CLOCK, parts.clock_ms == DAY_MS, parts.offset_ms)
-
     def _impossible_error(self, column: pa.Array, lines: Ints, row: int) -> InputError:
-        text = as_text(column.slice(row, 1))[0].as_py().strip()
-        problem = f"{quoted(text)} is not a real date and time of the years {FIRST_YEAR} to {LAST_YEAR}"
+        problem = f"{quoted(text_at(column, row))} is not a real date and time of the years {FIRST_YEAR} to {LAST_YEAR}"
         if self._format and not pa.types.is_temporal(column.type):
             problem += f" in the time format {quoted(self._format.text)}"
             return self._grid.error(lines[row], problem, _ROW_OR_FORMAT_CURE)
@@ -304,13 +232,8 @@ class TimeReader:
         ms = ticks * 1000 if rate == 1 else (ticks + rate // 2000) // (rate // 1000)
         if (bad := (ms < _FIRST_MS) | (ms >= _END_MS)).any():
             raise self._impossible_error(column, lines, int(bad.argmax()))
-        offsets = None
+        offsets = np.full(len(ms), NO_OFFSET, np.int32)
         if stamps.type.tz:
             offsets = OffsetTable(find_zone(stamps.type.tz), ms).offsets_at(ms).astype(np.int32)
             ms += offsets
         return Times(ms, np.full(len(ms), is_date), np.zeros(len(ms), bool), offsets)
-
-
-def _could_hold_a_date(text: str) -> bool:
-    """Return whether a text could contain a date: it has at least three digits, and is not just a time of day."""
-    return len(re.findall(r"\d", text)) >= 3 and not re.fullmatch(r"\d\d?(:\d\d){1,2}(\.\d+)?( ?[AaPp][Mm])?", text)

@@ -10,9 +10,11 @@ import numpy as np
 
 from pumpflow.formats.times.spellings import ZONE_HOURS
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, HOUR_MS, to_datetime, to_ms
+from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.errors import InputError, did_you_mean
 
+ZONE_CURE = f"Give the zone, like {mention(timezone='America/New_York')}, or {mention(timezone='EST')} if it is fixed."
 _PROBE_MS = 7 * DAY_MS  # no zone changes twice in a week
 
 _REGIONS = {"e": "America/New_York", "c": "America/Chicago", "m": "America/Denver", "p": "America/Los_Angeles"}
@@ -61,6 +63,11 @@ def find_zone(name: str) -> tzinfo:
         return ZoneInfo(known[text])
     cure = f"Use a name such as America/New_York, or UTC. {did_you_mean(name, known.values())}"
     raise InputError(f'"{name}" is not a time zone.\n{cure.rstrip()}')
+
+
+def fixed_zone(offset_ms: float) -> str:
+    """Return the name of the zone that is always at an offset from UTC, like UTC-05:00."""
+    return timezone(timedelta(minutes=round(offset_ms / 60_000))).tzname(None)
 
 
 class OffsetTable:

@@ -11,6 +11,7 @@ from reading_kit import read, refusal
 
 from pumpflow.formats import dss
 from pumpflow.formats.dss import MISSING
+from pumpflow.plumbing import isolation
 from pumpflow.schemas.status import ESTIMATED, bits_of
 
 NOON, SPRING, AUTUMN = datetime(2024, 1, 10, 12), datetime(2024, 3, 9, 22), datetime(2024, 11, 2, 23)
@@ -134,6 +135,6 @@ def test_records_of_other_kinds_are_passed_over_and_kept(tmp_path):
 
 
 def test_a_library_that_hangs_is_stopped(tmp_path, monkeypatch):
-    monkeypatch.setattr(dss, "_WAIT_SECONDS", 0)
-    monkeypatch.setattr(dss, "_SLOWEST_BYTES_A_SECOND", 1e12)
+    monkeypatch.setattr(isolation, "_WAIT_SECONDS", 0)
+    monkeypatch.setattr(isolation, "_SLOWEST_BYTES_A_SECOND", 1e12)
     assert "not a whole HEC-DSS file" in refusal(file_of(tmp_path, series("/A/H/STAGE//1Hour//", [1, 2])))

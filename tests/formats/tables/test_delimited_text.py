@@ -109,7 +109,7 @@ def test_random_rows_are_split_as_the_standard_library_splits_them(tmp_path, mon
         reader = csv.reader(io.StringIO(text))
         expected = [(reader.line_num - "".join(row).count("\n"), row) for row in reader if row][1:]
         path = saved(tmp_path, text.replace("\n", rng.choice(["\n", "\r\n", "\r", "\r\r\n"])))
-        for grid in grids_in(path, ReadingOptions(), []):
+        for grid in grids_in(path, ReadingOptions(), [], path.name):
             assert expected == [
                 (line, block.ragged.get(line) or [column[at].as_py() for column in block.columns])
                 for block in grid.blocks(2, 3)
