@@ -53,8 +53,8 @@ def read_corrections(
     }
     if table.notices:
         raise InputError(
-            f"{table.notices[0]}\nA correction must not rest on a guess. Write dates like 2020-04-25, and numbers "
-            f"without thousands separators and with more or fewer than 3 decimals, or give {mention('decimal')}."
+            f"{table.notices[0]}\nA correction must not rest on a guess. Write numbers without thousands separators "
+            f"and with more or fewer than 3 decimals, or give {mention('decimal')}."
         )
     return [
         CorrectionRequest(**{name: cells[row] for name, cells in columns.items()}, options=row_options)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from pumpflow.plumbing.clock import DAY_MS, FIRST_YEAR, LAST_YEAR, to_date, to_ms
+from pumpflow.plumbing.decoding import encoding_of
 from pumpflow.plumbing.wording import count
 from pumpflow.schemas.errors import SourceError, TransientSourceError
 from pumpflow.schemas.result import Result
@@ -133,4 +134,5 @@ def _text_in(reply: bytes) -> str:
     with zipfile.ZipFile(io.BytesIO(reply)) as archive:
         if len(members := archive.infolist()) > 1 or sum(member.file_size for member in members) > MOST_BYTES:
             raise SourceError(f"The reply has several files, or unpacks to over {MOST_BYTES / 1e6:g} MB. {_CHANGED}")
-        return archive.read(members[0]).decode("utf-8-sig", errors="replace") if members else ""
+        data = archive.read(members[0]) if members else b""
+        return data.decode(encoding_of(data))

@@ -69,10 +69,6 @@ class SourceSystem:
     by_site: bool = False  # a column is a series at each site, and is named for both
     ungrouped: bool = False  # numbers never have a thousands separator
 
-    def processing_of(self, word: str) -> Processing:
-        found = (means for pattern, means in self.processing.items() if re.fullmatch(pattern, word, re.IGNORECASE))
-        return next(found, Processing())
-
 
 UNKNOWN_SYSTEM = SourceSystem()
 

@@ -131,13 +131,13 @@ def insights_layout(header: Header) -> Layout | None:
     is_json = isinstance(header.grid, JsonGrid)
     options = header.options.over(FileOptions(codes=_CODES, day_first=False if is_json else None))
     header, value = replace(header, options=options, ignores_comments=True), header.find_all("value")["value"]
-    describe = partial(_describe_insights, DeclaredSeries("", unit=declared_unit(header, value)))
+    describe = partial(_describe_insights, header, DeclaredSeries("", unit=declared_unit(header, value)))
     time, values = time_columns(header), [ValueColumn(value, describe, named_marks(header))]
     zone = None if options.utc_offset_hours == -5 else "EST"  # converting EST to itself would add a tenth to the time
     name = "DBHYDRO Insights JSON" if is_json else "DBHYDRO Insights"
     return Layout(name, header, time, values, label_columns(header, time), zone=zone, datum_cure=_INSIGHTS_DATUM_CURE)
 
 
-def _describe_insights(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
-    series = describe_row(column, labels)
+def _describe_insights(header: Header, column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
+    series = describe_row(header, column, labels)
     return series._replace(unit=series.unit._replace(name=series.unit.name or unit_of_quantity(series.quantity)))

@@ -121,16 +121,17 @@ def label_columns(header: Header, time: TimeColumns) -> dict[str, int]:
     return labels | {f"{_GIVEN_PREFIX}{column}": column for column in asked}
 
 
-def describe_row(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
+def describe_row(header: Header, column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
     """Return the series that a row belongs to, combining the row's label cells with the column's own metadata."""
     stated = labels.get("frequency", "").upper()
-    return _name_series(column, labels)._replace(
+    series = _name_series(column, labels)._replace(
         period=column.period,
         unit=row_unit(column.unit, labels),
         frequency=FREQUENCIES.get(stated.lower(), stated) or column.frequency,
         quantity=labels.get("quantity", ""),
         statistic=parse_statistic(labels.get("statistic", "")) or column.statistic,
     )
+    return _processed(header, series, code_key(labels.get("processing", "")))
 
 
 def _name_series(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
@@ -231,7 +232,7 @@ def _long_layout(
     (unit,) = column_units(header, [column], is_one_series=not rows_name_it)
     series = _column_series(header, column, unit)
     series = series._replace(id="", names=()) if rows_name_it else _only_series(header, column, series)
-    value = ValueColumn(column, partial(_describe, header, series), marks.of(column))
+    value = ValueColumn(column, partial(describe_row, header, series), marks.of(column))
     unread = [] if header.chosen else [other for other in others if other != column]
     _note_unread(header, unread)
     watched = [] if header.options.series_column else [*unread, *header.with_role("station", "series")]
@@ -245,7 +246,7 @@ def _wide_layout(
     _check_wide(header, columns, marks)
     is_one_series = (len(columns) == 1 and not header.chosen) or len(header.with_role(None, "value")) == 1
     values = [
-        ValueColumn(column, partial(_describe, header, _column_series(header, column, unit)), marks.of(column))
+        ValueColumn(column, partial(describe_row, header, _column_series(header, column, unit)), marks.of(column))
         for column, unit in zip(columns, column_units(header, columns, is_one_series), strict=True)
     ]
     # A logger may leave out the empty cells of its last columns, which are for events.
@@ -296,16 +297,11 @@ def _column_series(header: Header, column: int, unit: WrittenUnit) -> DeclaredSe
 
 def _processed(header: Header, series: DeclaredSeries, word: str) -> DeclaredSeries:
     """Return a series with the statistic, frequency and period that its maker's word for its processing implies."""
-    statistic, stamp, frequency = header.source_system.processing_of(word)
-    return series._replace(
-        statistic=statistic or series.statistic,
-        frequency=frequency or series.frequency,
-        period=Period(stamp) if stamp else series.period,
-    )
-
-
-def _describe(header: Header, column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredSeries:
-    return _processed(header, describe_row(column, labels), code_key(labels.get("processing", "")))
+    for pattern, (statistic, stamp, frequency) in header.source_system.processing.items():
+        if re.fullmatch(pattern, word, re.IGNORECASE):
+            series = series._replace(statistic=statistic or series.statistic, frequency=frequency or series.frequency)
+            return series._replace(period=Period(stamp)) if stamp else series
+    return series
 
 
 def _only_series(header: Header, column: int, series: DeclaredSeries) -> DeclaredSeries:

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
+from itertools import chain
 from xml.parsers import expat
 
 import pyarrow as pa
@@ -37,12 +39,10 @@ class FewsGrid(TypedGrid):
     def _events(self, _: int) -> Iterator[Sequence[pa.Array]]:
         parser, events = _Parser(self), 0
         with self._opener() as stream:
-            while chunk := stream.data.read(limits.LINE_BYTES):
-                if rows := parser.feed(chunk):
-                    events += len(rows)
-                    self._height = round(events / max(stream.fraction_read(), 1e-9))
-                    yield [text_column(column) for column in zip(*rows, strict=True)]
-            if rows := parser.feed(b""):
+            chunks = chain(iter(partial(stream.data.read, limits.LINE_BYTES), b""), [b""])
+            for rows in filter(None, map(parser.feed, chunks)):
+                events += len(rows)
+                self._height = round(events / max(stream.fraction_read(), 1e-9))
                 yield [text_column(column) for column in zip(*rows, strict=True)]
 
 

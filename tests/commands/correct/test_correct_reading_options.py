@@ -37,6 +37,7 @@ REPLACEMENTS = {
     "year_first": (True, "time,B\n21/03/05 06:00,3\n", AT_SIX),
     "time_format": ("%d%m%Y %H%M", "time,B\n05032021 0600,3\n", AT_SIX),
     "frequency": ("daily", "time,B\n2021-03-05 06:00,3\n", {"05 00:00": 3}),
+    "period_minutes": (60, "TOA5,K7\nTIMESTAMP,B_Avg\nTS,ft\n,Avg\n2021-03-05 06:30,3\n", AT_SIX),
 }
 VALUES = {name: value for name, (value, _, _) in REPLACEMENTS.items()} | {"datum": "NAVD88", "sheet": "Second"}
 FOR_CORRECTIONS = {
@@ -112,7 +113,7 @@ def test_a_replacement_is_in_the_datum_that_is_given(workspace):
 def test_a_refusal_names_the_option_that_would_read_the_file(unchanged):
     with pytest.raises(PumpflowError, match="both hold times") as refusal:
         unchanged.correct(
-            "HW", "replace", file=written(unchanged, "from,to,B\n2021-03-05 05:00,2021-03-05 06:00,3\n"), **SPAN
+            "HW", "replace", file=written(unchanged, "time,B,timestamp\n2021-03-05 05:00,3,2021-03-05 06:00\n"), **SPAN
         )
     assert (refusal.value.options, "layout" in str(refusal.value)) == (("time_column",), False)
 

@@ -205,6 +205,12 @@ def test_a_table_may_declare_its_zone(tmp_path, text):
     assert read(saved(tmp_path, text)).times() == ["2020-07-01 07:00"]
 
 
+def test_a_unit_between_full_width_brackets_is_applied(tmp_path):
+    assert values_by_series(table(tmp_path, "time,HW \uff08m\uff09", f"@,{TWO_FEET_IN_M}")) == {
+        "HW": [pytest.approx(2)]
+    }
+
+
 def test_a_unit_in_a_german_title_is_applied(tmp_path):
     titled = table(tmp_path, "time,A", f"@,{TWO_FEET_IN_M}", above="Einheit: m\n")
     assert read(titled).values() == pytest.approx([2.0])
