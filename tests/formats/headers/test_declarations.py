@@ -206,9 +206,8 @@ def test_a_table_may_declare_its_zone(tmp_path, text):
 
 
 def test_a_unit_between_full_width_brackets_is_applied(tmp_path):
-    assert values_by_series(table(tmp_path, "time,HW \uff08m\uff09", f"@,{TWO_FEET_IN_M}")) == {
-        "HW": [pytest.approx(2)]
-    }
+    path = table(tmp_path, "time,HW \uff08m\uff09", f"@,{TWO_FEET_IN_M}")
+    assert values_by_series(path) == {"HW": [pytest.approx(2)]}
 
 
 def test_a_unit_in_a_german_title_is_applied(tmp_path):
