@@ -21,12 +21,10 @@ def downloaded(station: str, readings: Readings, codes: Sequence[str | None], ma
     qualifier = np.array([code or blank for code, blank in zip(codes, plain.tolist(), strict=True)], str)
     used = bits & (flags.ESTIMATED | flags.PROVISIONAL)
     coverage = np.full(len(bits), np.nan)
-    return Daily(station, ARCHIVE, _written_days(readings), readings.value, qualifier, coverage, used).plausible(
-        markers
-    )
+    return Daily(station, ARCHIVE, written_days(readings), readings.value, qualifier, coverage, used).plausible(markers)
 
 
-def _written_days(readings: Readings) -> Ints:
+def written_days(readings: Readings) -> Ints:
     """Return the day of each daily value, which is the date that its file gave, whatever the time zone."""
     earlier, later = (readings.status & bit != 0 for bit in (status.WRITTEN_DAY_BEFORE, status.WRITTEN_DAY_AFTER))
     return np.asarray(readings.time // DAY_MS - earlier + later)
@@ -34,7 +32,7 @@ def _written_days(readings: Readings) -> Ints:
 
 def restated(readings: Readings, loads: Ints) -> Bools:
     """Return a mask of the daily values that a time zone shifted off their date and a later load has superseded."""
-    days, of_day = np.unique(_written_days(readings), return_inverse=True)
+    days, of_day = np.unique(written_days(readings), return_inverse=True)
     latest = np.zeros(len(days), np.int64)
     np.maximum.at(latest, of_day, loads)
     moved = readings.status & (status.WRITTEN_DAY_BEFORE | status.WRITTEN_DAY_AFTER) != 0

@@ -119,7 +119,7 @@ class ExportDifference(Difference):
 class StationMoment(NamedTuple):
     """The state of one station and of the revision history, at one of the two revisions being compared."""
 
-    names: Sequence[str]  # all that the station has had
+    names: Sequence[str]  # all that the station has had. A series in a group has none, and no file
     revision: int
     undone: Mapping[int, int]  # each revision that is undone, and the one that undid it
     lost: Mapping[int, int]  # each revision that is lost, and the one that accepted the loss
@@ -307,6 +307,8 @@ class _Interval:
     def _config_edits(self) -> list["_ConfigEdit"]:
         """Return the differences in the station's file that can change its flows."""
         old, new = self.before.station, self.after.station
+        if not self.after.names:
+            return []
         if not (old and new):
             done = "removed" if old else "mended" if self.before.has_file else "added"
             return [_ConfigEdit(self._unchanged_since(bool), f"the station file was {done}", _ALL_TIME, True)]

@@ -274,17 +274,22 @@ def assess(
     return replace(impact, cautions=cautions)
 
 
-def group_comparison(name: str, members: Sequence[tuple[int, Comparison]], day: Ints) -> Comparison:
-    """Return the signed sum of several stations' comparisons on some days. A day is skipped if any station skips it."""
+def group_comparison(
+    name: str, members: Sequence[tuple[int, Comparison]], series: Sequence[tuple[int, Daily]], day: Ints
+) -> Comparison:
+    """Return the signed sum of several stations' comparisons on some days. A day is skipped if any station skips it.
+
+    The flows of `series` count on both sides, and a day that one of them lacks is skipped too.
+    """
     proposed = []
     for sign, own in members:
         # No rating bears on water that was not pumped, so it counts as unchanged.
         flow = np.select([own.not_pumped, own.unloaded], [own.baseline.flow, np.nan], own.proposed.flow)
         proposed.append((sign, replace(own.proposed, flow=flow)))
-    baseline = group_flows(name, [(sign, own.baseline) for sign, own in members]).on(day)
+    baseline = group_flows(name, [*((sign, own.baseline) for sign, own in members), *series]).on(day)
     in_record = np.logical_and.reduce([np.isin(day, own.proposed.day[own.in_record]) for _, own in members])
     has_baseline, explained = bool(np.isfinite(baseline.flow).any()), np.ones(len(day), bool)
-    return Comparison(group_flows(name, proposed).on(day), baseline, has_baseline, in_record, explained)
+    return Comparison(group_flows(name, [*proposed, *series]).on(day), baseline, has_baseline, in_record, explained)
 
 
 def _attribute_change(scenarios: Mapping[str, Comparison]) -> tuple[Attribution | None, int]:

@@ -119,7 +119,7 @@ def _on_days(running: Running, units: Sequence[int], day: Ints) -> Ints:
 
 
 def group_flows(name: str, members: Sequence[tuple[int, Daily]]) -> Daily:
-    """Return the signed sum of several stations' daily flows. A day is missing if it is missing for any station."""
+    """Return the signed sum of the daily flows of stations and series. A day is missing if any of them lacks it."""
     known = np.concatenate([daily.day for _, daily in members])
     day = np.arange(known.min(), known.max() + 1) if len(known) else known
     each = [daily.on(day, flags.OUTSIDE_RECORD) for _, daily in members]
@@ -133,7 +133,7 @@ def group_flows(name: str, members: Sequence[tuple[int, Daily]]) -> Daily:
     coverage = np.min(
         [np.where(np.isin(day, own.day), one.coverage, 0) for (_, own), one in zip(members, each, strict=True)], axis=0
     )
-    rating_sets = "+".join(dict.fromkeys(daily.rating_set for daily in each))
+    rating_sets = "+".join(dict.fromkeys(daily.rating_set for daily in each if daily.rating_set)) or "series"
     return replace(
         Daily.none(name, rating_sets),
         day=day,

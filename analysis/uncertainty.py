@@ -80,6 +80,7 @@ class VolumeUncertainty(Result):
     to: date  # its last such day
     days: int  # the number of those days
     missing_days: int  # how many of them have no flow, and so are not in the volume
+    series: list[str]  # a group's stored flow series. They are in the volume, but the interval leaves out their errors
 
 
 class ErrorTerm(NamedTuple):
@@ -98,11 +99,14 @@ class Pumped(NamedTuple):
     prefix: str = ""  # for the names of its ratings, in a group
 
 
-def volume_uncertainty(period: str, daily: Daily, stations: Sequence[Pumped]) -> VolumeUncertainty:
+def volume_uncertainty(
+    period: str, daily: Daily, stations: Sequence[Pumped], series: Sequence[str] = ()
+) -> VolumeUncertainty:
     """Return the total volume of a station's or a group's daily flows, with its 95% interval and uncertainty budget.
 
     The interval is centred on the volume after scaling to match the gaugings, not on the rated volume, because a known
-    bias is not an uncertainty. The errors of different stations are taken as independent.
+    bias is not an uncertainty. The errors of different stations are taken as independent, and the flows of a
+    group's `series` as exact.
     """
     errors: dict[str, list[ErrorTerm]] = defaultdict(list)
     slopes, undeclared = dict.fromkeys(_INPUT_KEYS, 0.0), list[str]()
@@ -124,8 +128,8 @@ def volume_uncertainty(period: str, daily: Daily, stations: Sequence[Pumped]) ->
     volume_acft = math.nan if rated_acft is None else rated_acft
     best_acft = volume_acft + (scaled_volume - rated_volume) * ACRE_FEET_PER_CFS_DAY
     margin_acft = half_width(error for term in errors.values() for error in term) * ACRE_FEET_PER_CFS_DAY
-    least_acft = 0.0 if all(one.sign > 0 for one in stations) else -math.inf
-    to_pct = 100 / (abs(scaled_volume) or math.nan)
+    least_acft = 0.0 if all(one.sign > 0 for one in stations) and not series else -math.inf
+    to_pct = 100 / (abs(best_acft / ACRE_FEET_PER_CFS_DAY if series else scaled_volume) or math.nan)
     ratings = [(one.prefix, rating) for one in stations for rating in one.responses]
     first, *others = (one.declared.model_dump(exclude_unset=True).items() for one in stations)
     return VolumeUncertainty(
@@ -146,6 +150,7 @@ def volume_uncertainty(period: str, daily: Daily, stations: Sequence[Pumped]) ->
         to=to_date(daily.day[-1]),
         days=len(daily),
         missing_days=sum(map(math.isnan, daily.flow.tolist())),
+        series=list(series),
     )
 
 
@@ -273,5 +278,7 @@ def budget_notes(periods: Sequence[VolumeUncertainty], units: OutputUnits) -> It
         )
     if undeclared := list(dict.fromkeys(units.key(key) for period in periods for key in period.undeclared)):
         yield f"Left out, so the interval is too narrow: {', '.join(undeclared)}. Declare them in [uncertainty]."
+    if series := periods[0].series:
+        yield f"The flows of series {listed(series, 4)} are taken as exact, so the interval is too narrow."
     if missing := sum(period.missing_days for period in periods):
         yield f"No volume or interval covers the {count(missing, 'missing day')}."

@@ -108,7 +108,7 @@ def check_stations(
 def _group_findings(view: View) -> Iterator[Finding]:
     for name in view.settings.groups:
         faults = ["has the name of a station. Rename the group"] * (name in view.stations.owners)
-        unknown = [member for member in view.settings.members_of(name) if member not in view.stations.owners]
+        unknown = [member for member in view.settings.stations_of(name) if member not in view.stations.owners]
         faults += (f"needs {member}, which is no station. Correct its name" for member in unknown)
         yield from (
             Finding(SETTINGS_FILE, "config", f"the group {name} {fault}.", severity="error") for fault in faults

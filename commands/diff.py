@@ -37,12 +37,14 @@ from pumpflow.commands.options import (
 )
 from pumpflow.commands.record.approved import PublishedFlows
 from pumpflow.commands.record.archive import archive_gauges, archive_with_reloads, has_archive
+from pumpflow.commands.record.flow_series import SeriesFlows, series_in_group
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.ownerless import parse_kept_stations, warn_of_ownerless
 from pumpflow.commands.record.view import View, for_members, for_stations, revision_at
 from pumpflow.commands.text import Lines, Output, json_in_units, table, wrote_report
-from pumpflow.engine.gauges import Gauge
+from pumpflow.engine.corrected import markers_of
+from pumpflow.engine.gauges import Gauge, Link
 from pumpflow.engine.series import changed_times, read_whole
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, ranges_of_dates
 from pumpflow.plumbing.files import write_bytes
@@ -119,7 +121,7 @@ class _Comparer:
         if rating_set:
             return own
         settings = self._after.settings
-        members = settings.members_of(name) if name in settings.groups else [name]
+        members = settings.stations_of(name) if name in settings.groups else [name]
         names = [one for member in members for one in self._names(member)]
         then, now = (view.snapshot.standing(Reload.kind, names) for view in (self._before, self._after))
         archive = self._difference(name, ARCHIVE) if then != now and not self._without_archive(name) else None
@@ -141,10 +143,11 @@ class _Comparer:
         return _Versions(old, new, causes_of(DailyChanges.between(old, new), *moments, self._journal, rating_set))
 
     def _group_versions(self, name: str, rating_set: str | None) -> _Versions:
-        """Return the flows, then and now, of the stations that a group has now."""
+        """Return the flows, then and now, of the stations and series that a group has now."""
         if rating_set == ARCHIVE and (lacking := self._without_archive(name)):
             raise InputError(f"The group {name} has no archive, because {listed(lacking)} has none. Name its stations.")
         members = for_members(self._after, name, lambda member: self._versions(member, rating_set))
+        members += [(sign, self._series_versions(flows)) for sign, flows in series_in_group(self._after, name)]
         causes = (replace(one, detail=f"{own.new.station}: {one.detail}") for _, own in members for one in own.causes)
         return _Versions(
             group_flows(name, [(sign, own.old) for sign, own in members]),
@@ -152,10 +155,24 @@ class _Comparer:
             sorted(causes, key=lambda cause: cause.revision or math.inf),
         )
 
+    def _series_versions(self, flows: SeriesFlows) -> _Versions:
+        before, after, member = self._before, self._after, flows.member
+        try:
+            earlier = SeriesFlows(before, member)
+        except InputError as error:
+            logging.getLogger("pumpflow").warning(f"The {member} gave no flows then, because {error}")
+            earlier = None
+        old, new = (
+            earlier.daily if earlier else Daily.none(member.series, ""),
+            replace(flows.daily, station=str(member)),
+        )
+        moments = _series_moment(before, earlier), _series_moment(after, flows)
+        return _Versions(old, new, causes_of(DailyChanges.between(old, new), *moments, self._journal, None))
+
     def _without_archive(self, name: str) -> list[str]:
         """Return the members of a group that have no archive. A station has no members."""
         view = self._after
-        members = view.settings.members_of(name) if name in view.settings.groups else ()
+        members = view.settings.stations_of(name) if name in view.settings.groups else ()
         return [member for member in members if not has_archive(view, view.stations.get(member))]
 
     def _names(self, name: str) -> Sequence[str]:
@@ -214,6 +231,11 @@ def _moment(view: View, names: Sequence[str], rating_set: str | None = None) -> 
 
     station = view.stations.good.get(name or "")
     return StationMoment(names, view.snapshot.number, index.undone(), index.given_up(), bool(name), station, gauges)
+
+
+def _series_moment(view: View, flows: SeriesFlows | None) -> StationMoment:
+    links = (Link(flows.member.series, flows.series, ALWAYS, FOREVER, markers_of(flows.series)),) if flows else ()
+    return _moment(view, ())._replace(gauges=lambda: [Gauge("flow", links)])
 
 
 class _StoreJournal:

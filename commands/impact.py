@@ -37,6 +37,7 @@ from pumpflow.commands.options import (
     units_option,
 )
 from pumpflow.commands.record.archive import archive_with_reloads, has_archive
+from pumpflow.commands.record.flow_series import series_in_group
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.overwriting import refuse_overwriting
@@ -163,18 +164,23 @@ def _analyse(view: View, name: str, options: ImpactOptions) -> _Analysed:
         reviewed = review(StationFlows(view, name), options, for_report=bool(options.report))
         return _Analysed(reviewed.impact, [reviewed])
     members = for_members(view, name, lambda member: StationFlows(view, member))
+    if not members:
+        raise InputError(f"The group {name} has only series, on which no rating bears. Name a station.")
+    series = series_in_group(view, name)
     reviews = [review(flows, options, bool(options.report)) for _, flows in members]
     # The period is that of the sets under review. Within it, a member counts whether or not its own set applies.
     changing = [one for one in reviews if one.impact.proposed != one.station.in_use] or reviews
     day = np.unique(np.concatenate([one.comparison.proposed.day for one in changing]))
     whole = [(sign, review(flows, options, at_all_times=True).scenarios) for sign, flows in members]
+    unchanged = [(sign, own.daily) for sign, own in series]
     scenarios = {
-        scenario: group_comparison(name, [(sign, own[scenario]) for sign, own in whole], day)
+        scenario: group_comparison(name, [(sign, own[scenario]) for sign, own in whole], unchanged, day)
         for scenario in min((own for _, own in whole), key=len)
     }
     found = assess(scenarios, {}, _limits(view, options), Uncertainties(), view.snapshot.number, list(options.what_if))
     lacking = [flows.station.name for _, flows in members if not has_archive(view, flows.station)]
     cautions = [f"The group has no archive, because {listed(lacking)} has none."] * bool(lacking and found.reason)
+    cautions += (f"No rating bears on {own.member}, so it is the same in both volumes." for _, own in series)
     found = _as_a_trial(replace(found, raw=view.raw, cautions=[*cautions, *found.cautions]), options)
     return _Analysed(GroupImpact(**vars(found), members=[one.impact for one in reviews]), reviews)
 

@@ -104,7 +104,7 @@ def _annual_summary(view: View, options: TotalsOptions, dates: Dates) -> bytes:
         unit_years=_totals(view, by_unit, year, days) if by_unit else [],
         unit_months=_totals(view, by_unit, "month", days) if by_unit else [],
         metadata=chosen.metadata,
-        members={} if chosen.flows else view.settings.members_of(name),
+        members={} if chosen.flows else {str(one): sign for one, sign in view.settings.members_of(name).items()},
         revision=view.snapshot.number,
         raw=view.raw,
     )

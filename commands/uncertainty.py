@@ -46,11 +46,14 @@ def uncertainty(folder: WorkspaceFolder, options: UncertaintyOptions) -> ResultL
         raise InputError("The archive has no ratings, so its uncertainty is unknown. Name a rating set.")
     chosen = ChosenFlows(view, options.station, FlowOptions(rating_set=options.rating_set), ALL_DATES)
     whole, first_month = chosen.whole, view.settings.water_year_starts
+    if not (chosen.flows or chosen.members):
+        raise InputError(f"The group {options.station} has only series, whose uncertainty is unknown. Name a station.")
     if problem := about_no_days(whole, dates):
         raise InputError(problem)
     daily = whole.on(period_days(whole.day, dates, options.by, first_month), OUTSIDE_RECORD)
     known, members = daily.day[np.isfinite(daily.flow)], chosen.members or [(1, chosen)]
     exposures = [list(map(_exposures, own.origins(own.whole.on(known)))) for _, own in members]
+    series = [] if chosen.flows else [member.series for member in view.settings.series_of(options.station)]
 
     def pumped(year: int | None = None) -> list[Pumped]:
         return [
@@ -65,10 +68,11 @@ def uncertainty(folder: WorkspaceFolder, options: UncertaintyOptions) -> ResultL
         ]
 
     if options.by == "all":
-        return ResultList([volume_uncertainty("all", daily, pumped())])
+        return ResultList([volume_uncertainty("all", daily, pumped(), series)])
     years = water_year(daily.day, first_month)
     return ResultList(
-        volume_uncertainty(f"WY{year}", daily.where(years == year), pumped(year)) for year in np.unique(years).tolist()
+        volume_uncertainty(f"WY{year}", daily.where(years == year), pumped(year), series)
+        for year in np.unique(years).tolist()
     )
 
 

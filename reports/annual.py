@@ -33,7 +33,7 @@ class AnnualSummary:
     unit_years: Sequence[PeriodTotals]
     unit_months: Sequence[PeriodTotals]
     metadata: Mapping[str, object]
-    members: Mapping[str, int]  # a group's stations, each with its sign
+    members: Mapping[str, int]  # a group's stations and series, each with its sign
     revision: int
     raw: bool
 

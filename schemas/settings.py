@@ -1,9 +1,9 @@
 """The model of a workspace's settings, `config/pumpflow.toml`."""
 
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH
 from pumpflow.schemas.model import Model, Name, Number, Positive
@@ -38,11 +38,33 @@ class Inbox(Model):
     rules: tuple[InboxRule, ...] = ()
 
 
-class Group(Model):
-    """A group adds up, or subtracts, the flows of stations or of other groups."""
+class FlowSeries(Model):
+    """A member of a group whose flows are a stored series, daily or breakpoint, and are not computed."""
 
-    add: tuple[Name, ...] = ()
-    subtract: tuple[Name, ...] = ()
+    series: Name
+    max_gap_hours: Positive = 24.0  # between two breakpoints, beyond which the flow is unknown
+
+    def __str__(self) -> str:
+        return f"series {self.series}"
+
+
+def _member(value: Any) -> Any:
+    """Settle which kind a member is, so that a mistake in it is not reported once for each kind."""
+    if isinstance(value, dict | FlowSeries):
+        return FlowSeries.model_validate(value)
+    if type(value) not in (str, int) or value == "":
+        raise ValueError('must name a station or a group, like "S13", or a series, like { series = "S13_S" }')
+    return value
+
+
+Member = Annotated[Name | FlowSeries, BeforeValidator(_member)]
+
+
+class Group(Model):
+    """A group adds up, or subtracts, the flows of stations, of stored series or of other groups."""
+
+    add: tuple[Member, ...] = ()
+    subtract: tuple[Member, ...] = ()
 
 
 class Settings(Model):
@@ -65,24 +87,37 @@ class Settings(Model):
         """
         return {code: means for name in (EVERY_SERIES, *names) for code, means in self.codes.get(name, {}).items()}
 
-    def members_of(self, name: str, within: tuple[str, ...] = ()) -> dict[str, int]:
-        """Return a group's stations, each with its sign: 1 if its flow is added, or -1 if it is subtracted."""
+    def members_of(self, name: str, within: tuple[str, ...] = ()) -> dict[str | FlowSeries, int]:
+        """Return a group's stations and series, each with 1 if its flow is added, or -1 if it is subtracted."""
         if name in within:
             raise ValueError(
                 f"groups.{name} contains itself: {' has '.join((*within[within.index(name) :], name))}. Remove one"
             )
         group = self.groups[name]
-        signs: dict[str, int] = {}
+        signs: dict[str | FlowSeries, int] = {}
         for member, sign in (*((one, 1) for one in group.add), *((one, -1) for one in group.subtract)):
-            for station, own in (
-                self.members_of(member, (*within, name)) if member in self.groups else {member: 1}
-            ).items():
-                signs[station] = signs.get(station, 0) + sign * own
-        if twice := next((station for station, sign in signs.items() if abs(sign) > 1), None):
+            is_group = isinstance(member, str) and member in self.groups
+            for leaf, own in (self.members_of(str(member), (*within, name)) if is_group else {member: 1}).items():
+                signs[leaf] = signs.get(leaf, 0) + sign * own
+        if twice := next((leaf for leaf, sign in signs.items() if abs(sign) > 1), None):
             raise ValueError(f"groups.{name} counts {twice} twice. Name it once")
         if not any(signs.values()):
             raise ValueError(f"groups.{name} has no stations. Name them in add or subtract")
-        return {station: sign for station, sign in signs.items() if sign}
+        return {leaf: sign for leaf, sign in signs.items() if sign}
+
+    def stations_of(self, group: str) -> dict[str, int]:
+        return {member: sign for member, sign in self.members_of(group).items() if isinstance(member, str)}
+
+    def series_of(self, group: str) -> dict[FlowSeries, int]:
+        return {member: sign for member, sign in self.members_of(group).items() if isinstance(member, FlowSeries)}
+
+    def groups_by_series(self) -> dict[str, list[str]]:
+        """Return the name of each series that a group adds or subtracts, with the groups that do."""
+        found: dict[str, list[str]] = {}
+        for group in self.groups:
+            for member in self.series_of(group):
+                found.setdefault(member.series, []).append(group)
+        return found
 
     @model_validator(mode="after")
     def _groups_add_up(self) -> Self:

@@ -95,10 +95,13 @@ class ChosenFlows:
         self.flows: StationFlows | None = None  # a group has none
         self.members: list[tuple[int, ChosenFlows]] = []  # a group's stations, each with its sign
         if name in view.settings.groups:
-            from pumpflow.analysis.totals import group_flows  # a station's export should not wait for it
+            # A station's export should not wait for these.
+            from pumpflow.analysis.totals import group_flows
+            from pumpflow.commands.record.flow_series import series_in_group
 
             self.members = self._group_members(view, name)
-            self.whole = group_flows(name, [(sign, member.whole) for sign, member in self.members])
+            stations = [(sign, member.whole) for sign, member in self.members]
+            self.whole = group_flows(name, stations + [(sign, own.daily) for sign, own in series_in_group(view, name)])
         else:
             self.flows = _WhatIfFlows(view, name, what_if) if what_if else StationFlows(view, name)
             self.whole = self._station_days(self.flows)

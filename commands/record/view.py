@@ -221,7 +221,7 @@ def for_members(view: View, group: str, job: Callable[[str], R]) -> list[tuple[i
     if group in view.stations.owners:
         raise InputError(f"config/pumpflow.toml: the group {group} has the name of a station. Rename the group.")
     members = []
-    for station, sign in view.settings.members_of(group).items():
+    for station, sign in view.settings.stations_of(group).items():
         try:
             members.append((sign, job(station)))
         except InputError as error:
