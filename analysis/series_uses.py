@@ -49,10 +49,18 @@ class _HasNames(Protocol):
 
 
 class SeriesUses:
-    """An index of the stations and roles that use each series. `stored` maps series ids to their other names."""
+    """An index of the stations and roles that use each series. `stored` maps series ids to their other names.
 
-    def __init__(self, stations: Iterable[Station], stored: Mapping[str, _HasNames]) -> None:
-        self._stored, self._by_name = stored, dict[str, list[Use]]()
+    `groups` maps the name of each flow series to the groups that add or subtract it.
+    """
+
+    def __init__(
+        self,
+        stations: Iterable[Station],
+        stored: Mapping[str, _HasNames],
+        groups: Mapping[str, list[str]] | None = None,
+    ) -> None:
+        self._stored, self._by_name, self._groups = stored, dict[str, list[Use]](), groups or {}
         for station in stations:
             for role, entries in [*station.gauges(), (ARCHIVE, station.archive or ())]:
                 for entry, span in zip(entries, spans_of_entries(entries), strict=True):
@@ -66,11 +74,17 @@ class SeriesUses:
         """Return each station role whose config refers to a series by any of these names."""
         return [use for name in dict.fromkeys(names) for use in self._by_name.get(name, ())]
 
+    def groups_of(self, series_id: str) -> list[str]:
+        names = series_id, *(self._stored[series_id].names if series_id in self._stored else ())
+        return [group for name in names for group in self._groups.get(name, ())]
+
     def nature(self, series: Series) -> str | None:
         """Return the kind of a series (`STAGE`, `SPEED`, `ARCHIVE` or `OTHER`), or None if it cannot be inferred."""
         roles = {use.role for use in self.of(series.id)}
         if roles:
             return ARCHIVE if ARCHIVE in roles else STAGE if roles <= set(STAGES) else SPEED
+        if self.groups_of(series.id):
+            return OTHER
         if series.unit:
             return STAGE if is_as_large_as(series.unit, "ft") else SPEED if series.unit in ("rpm", "on/off") else OTHER
         return STAGE if series.statuses(ALWAYS, FOREVER) & ANY_DATUM and not series.is_daily else None

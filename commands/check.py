@@ -30,6 +30,7 @@ from pumpflow.commands.options import (
 )
 from pumpflow.commands.record.approved import PublishedFlows
 from pumpflow.commands.record.archive import latest_download
+from pumpflow.commands.record.flow_series import series_in_group
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.ownerless import all_ownerless
@@ -113,6 +114,19 @@ def _group_findings(view: View) -> Iterator[Finding]:
         yield from (
             Finding(SETTINGS_FILE, "config", f"the group {name} {fault}.", severity="error") for fault in faults
         )
+        yield from _flow_series_findings(view, name)
+
+
+def _flow_series_findings(view: View, group: str) -> Iterator[Finding]:
+    try:
+        members = series_in_group(view, group, warns=False)
+    except InputError as error:
+        yield Finding(SETTINGS_FILE, "unsuitable_series", str(error), severity="error")
+        return
+    for _, flows in members:
+        yield from (Finding(group, "unsuitable_series", doubt) for doubt in flows.doubts())
+        for doubt, span in unknown_code_findings(view.record().uncorrected(flows.series.id), ALWAYS, FOREVER):
+            yield Finding.over(group, "unknown_code", f"{flows.member} {doubt}", span)
 
 
 def _rule_findings(view: View) -> Iterator[Finding]:

@@ -158,7 +158,7 @@ class _Comparer:
     def _series_versions(self, flows: SeriesFlows) -> _Versions:
         before, after, member = self._before, self._after, flows.member
         try:
-            earlier = SeriesFlows(before, member)
+            earlier = SeriesFlows(before, member) if before.snapshot.matches(member.series) else None
         except InputError as error:
             logging.getLogger("pumpflow").warning(f"The {member} gave no flows then, because {error}")
             earlier = None

@@ -101,7 +101,9 @@ def _segments(series: Series, readings: Readings, max_gap_ms: float) -> tuple[In
     right = left + ~is_held
     mean = flow[left] + (flow[right] - flow[left]) * (starts - time[left] + lengths / 2) / gap_ms
     is_bridged = gap_ms <= max_gap_ms
-    own = bits[left] | bits[right] | flags.ESTIMATED * (is_bridged & (gap_ms >= DAY_MS))
+    # Unless they are declared as breakpoints, readings that are just a day apart may be daily values of any kind.
+    is_far = gap_ms > DAY_MS if series.frequency else gap_ms >= DAY_MS
+    own = bits[left] | bits[right] | flags.ESTIMATED * (is_bridged & is_far)
     return starts, lengths, np.where(is_bridged, mean, np.nan), own
 
 

@@ -18,6 +18,7 @@ from pumpflow.commands.correct.standing import warnings_of_newly_stale_fills
 from pumpflow.commands.load.reading_options import file_options
 from pumpflow.commands.options import DayOrTime, FilePath, Many, SpanOptions, UnitsOptions, reason_option, span_between
 from pumpflow.commands.record.approved import about_approved_days
+from pumpflow.commands.record.chosen import ChosenFlows, FlowOptions
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
@@ -33,7 +34,7 @@ from pumpflow.plumbing.wording import count, listed, number
 from pumpflow.schemas.arrays import Bools
 from pumpflow.schemas.correction import KINDS, Correction
 from pumpflow.schemas.correction_request import CorrectionRequest
-from pumpflow.schemas.daily import Daily
+from pumpflow.schemas.daily import ALL_DATES, Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.reading_options import FileOptions, ReadingOptions
@@ -91,7 +92,7 @@ class CorrectOptions(UnitsOptions, SpanOptions, ReadingOptions):
 class Effect(Result):
     """What some corrections do to one station's daily flows."""
 
-    station: str  # a station that uses a corrected series
+    station: str  # a station that uses a corrected series, or a group that adds or subtracts one
     days_changed: int  # the days whose `in_use` flow is known both before and after, and differs
     days_recovered: int  # the days that had no flow, and now have one
     days_lost: int  # the days that had a flow, and now have none
@@ -213,14 +214,15 @@ def _as_stored(entry: NewCorrection, revision: Revision) -> NewCorrection:
 
 
 def _effects(pending: PendingCorrections, asked_for: Collection[str]) -> list[Effect]:
-    """Return the effect of the pending corrections on each station that uses these series, and log any warnings."""
+    """Return the pending corrections' effect on each station or group that uses these series, and log warnings."""
     view, series = pending.view, {correction.series for correction in pending.corrections}
     for warning in (*pending.warnings, *warnings_of_newly_stale_fills(pending.standing, pending.record, series)):
         log.warning(warning)
     for name in view.stations.broken:
         log.warning(f"The station file of {name} has a mistake, so any effect on it is unknown.")
     stations = sorted({use.station.name for key in asked_for for use in pending.uses.of(key)})
-    effects = [_effect_on(view, pending.uses, name, pending.corrections) for name in in_steps(stations, str)]
+    names = [*stations, *sorted({group for key in asked_for for group in pending.uses.groups_of(key)})]
+    effects = [_effect_on(view, pending.uses, name, pending.corrections) for name in in_steps(names, str)]
     for warning in about_approved_days(view, series, pending.corrections):
         log.warning(warning)
     return [effect for effect in effects if effect]
@@ -237,7 +239,7 @@ def _effect_on(view: View, uses: SeriesUses, station: str, corrections: Sequence
     if why_not and why_not_before:
         return None
     changes = DailyChanges.between(before, after)
-    if not (why_not or why_not_before):
+    if not (why_not or why_not_before) and station in view.stations.good:
         refuse_implausible_heads(view.stations.get(station), changes, uses, corrections)
         _warn_of_days_outside(station, changes, _usual_reach(uses, corrections))
     gained, lost = changes.after.flow[_gained(changes)], changes.before.flow[changes.lost]
@@ -247,8 +249,10 @@ def _effect_on(view: View, uses: SeriesUses, station: str, corrections: Sequence
 
 def _flows_in_use(view: View, station: str, pending: Sequence[Correction]) -> tuple[Daily, InputError | None]:
     """Return a station's daily flows under the rating set in use and None, or empty flows and the error raised."""
-    flows = StationFlows(view, station, pending, warns=bool(pending))
     try:
+        if station not in view.stations.good:  # a group
+            return ChosenFlows(replace(view, pending=pending), station, FlowOptions(), ALL_DATES).whole, None
+        flows = StationFlows(view, station, pending, warns=bool(pending))
         return flows.daily(flows.station.in_use), None
     except InputError as error:
         return layered(station, []), error

@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from pumpflow.analysis.filling import BackTest, Filling, FillMethod, Gap, plan_filling
 from pumpflow.analysis.repeats import find_repeated
-from pumpflow.analysis.series_uses import SPEED, STAGE, SeriesUses
+from pumpflow.analysis.series_uses import OTHER, SPEED, STAGE, SeriesUses
 from pumpflow.commands.load.reading_options import reader_context
 from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.commands.record.view import View
@@ -59,7 +59,9 @@ class PendingCorrections:
 
     def __init__(self, view: View, pending: Sequence[Correction] = ()) -> None:
         self.view, self.corrections = view, tuple(pending)
-        self.uses = SeriesUses(view.stations.good.values(), view.snapshot.index.series)
+        self.uses = SeriesUses(
+            view.stations.good.values(), view.snapshot.index.series, view.settings.groups_by_series()
+        )
         self.warnings: list[str] = []
         self.standing = view.record()
         self._assumed_system = cache(self.standing.assumed_system)
@@ -284,6 +286,9 @@ def _replacement(
     info, whole = _its_series(request, series, _read_file(view, request, series, notes))
     warnings += notes.notices
     _check_unit(request, series, nature, info.unit, warnings)
+    if nature == OTHER and series.unit == "cfs" and not info.unit and view.stations.measures:
+        problem = f"{request.file} gives no unit, which could be cfs or m3/s, since a station is metric"
+        raise request.error(problem, "Write the unit in its header, like `flow (m3/s)`.")
     if (others := view.snapshot.matches(info.id)) and series.id not in others:
         warnings.append(
             f"{request.file} holds {info.id}, which is another stored series, and takes the place of {series.id}."

@@ -80,10 +80,11 @@ class Feeds:
     ) -> None:
         self._view, self._was_fetched, self._is_narrowed = view, was_fetched, bool(stations)
         chosen = map(view.stations.get, stations) if stations else view.stations.good.values()
-        self.named = list(dict.fromkeys(name for station in chosen for name in _names_in(station)))
+        of_stations, of_groups = [name for one in chosen for name in _names_in(one)], view.settings.groups_by_series()
+        self.named = list(dict.fromkeys(of_stations if stations else [*of_stations, *of_groups]))
         self.broken = [] if stations else list(view.stations.broken.values())  # the errors of their files
         self._listed = {name for source in view.settings.sources for name in source.series}
-        self.known = frozenset(self._listed.union(*map(_names_in, view.stations.good.values())))
+        self.known = frozenset(self._listed.union(of_groups, *map(_names_in, view.stations.good.values())))
         self._connections, self._own_offset = connections, timedelta(hours=view.settings.utc_offset_hours)
         self._services: dict[str, Service] = {}  # by address
         self._entries: dict[str, dict[str, CatalogueEntry]] = {}  # by address

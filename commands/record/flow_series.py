@@ -34,9 +34,11 @@ class SeriesFlows:
         self.series = series = record.find(member.series)
         refuse_unsuitable(series)
         _refuse_doubtful_unit(view, record, series)
-        days = (
-            _stored_days(record, series) if holds_days(series) else integrated(series, member.max_gap_hours * HOUR_MS)
-        )
+        if holds_days(series):
+            days = _stored_days(record, series)
+        else:
+            _refuse_lost_steps(view, series)
+            days = integrated(series, member.max_gap_hours * HOUR_MS)
         self.daily = with_corrections_flagged(days, series)
 
     def doubts(self) -> Iterator[str]:
@@ -67,6 +69,17 @@ def _refuse_doubtful_unit(view: View, record: CorrectedRecord, series: Series) -
             f"it has readings with no declared unit, which could be cfs or m3/s, since {metric.name} is metric.\n"
             f"Revert their load, and load them with {mention(unit={series.id: 'UNIT'})}."
         )
+
+
+def _refuse_lost_steps(view: View, series: Series) -> None:
+    """Raise `InputError` if a load kept only one side of each step, as it does unless it knows that it has a flow."""
+    for revision, load in view.snapshot.loads_by_id(view.snapshot.loads_without_unit(series.id)):
+        if any(own.id == series.id and own.counts["conflicts"] for own in load.series):
+            raise InputError(
+                f"revision {revision.number} loaded it with no unit and with two values at one time, so its steps were "
+                f"not kept.\nRevert that load, and load the file again with {mention(unit={series.id: 'cfs'})}, or "
+                "with the unit that it is in."
+            )
 
 
 def _stored_days(record: CorrectedRecord, series: Series) -> Daily:

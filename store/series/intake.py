@@ -8,14 +8,14 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
-from pumpflow.plumbing.clock import ALWAYS, FOREVER
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER
 from pumpflow.plumbing.files import temporary_name
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bytes, Ints
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import Batch, SeriesInfo
-from pumpflow.store.series.parts import with_status
+from pumpflow.store.series.parts import readings_of, with_status
 
 MEMORY_BYTES = 128 << 20
 SAMPLE_ROWS = 1024
@@ -28,6 +28,31 @@ def in_time_order(table: pa.Table) -> tuple[pa.Table, Ints]:
         order = time.argsort(kind="stable")
         return table.take(to_arrow(order)), time[order]
     return table, time
+
+
+def with_steps_apart(table: pa.Table, info: SeriesInfo) -> pa.Table:
+    """Move the first side of each step in a flow back by a millisecond, because the store has one row at a time.
+
+    A step is adjacent rows with one time and different values. Unless the series is declared to be of breakpoints, the
+    first must repeat the reading before it, or else the rows may be two opinions of one reading.
+    """
+    if info.unit != "cfs" or info.frequency not in (None, "BK"):
+        return table
+    readings = readings_of(table)
+    moved, order = readings.time.copy(), np.arange(len(table))
+    if np.diff(moved).all() or not (info.frequency or (moved % DAY_MS).any()):  # a date written twice is no step
+        return table
+    if moved[0] > moved[-1]:  # Sorting it newest first may have swapped each step's rows, which would make it zigzag.
+        orders = order[::-1], moved.argsort(kind="stable")
+        order = min(orders, key=lambda rows: float(np.nansum(np.abs(np.diff(readings.value[rows])))))
+    time, value, bits = readings.part(order)
+    edges = np.diff(np.concatenate([[0], time[1:] == time[:-1], [0]]))
+    first, last = np.flatnonzero(edges > 0), np.flatnonzero(edges < 0)
+    is_step = ~np.isclose(value[first], value[last], 0, 0, equal_nan=True)
+    is_step &= (bits[first] ^ bits[last]) & status.APPROVED == 0
+    is_step &= bool(info.frequency) | ((first > 0) & (value[first] == value[first - 1]))
+    moved[order[first[is_step]]] -= 1
+    return table.set_column(0, table.field(0), to_arrow(moved, pa.timestamp("ms")))
 
 
 @dataclass
@@ -93,7 +118,7 @@ class Incoming:
         """Sort the buffered rows into a new run. If `folder` is given, spill the run to a file there."""
         if not self.waiting:
             return
-        table, time = in_time_order(pa.concat_tables(self.waiting))
+        table, time = in_time_order(with_steps_apart(pa.concat_tables(self.waiting), self.info))
         self.waiting.clear()
         self._note(time, as_numpy(table["status"]))
         run = Run(table, time[::SAMPLE_ROWS].copy(), int(time[-1]))

@@ -382,3 +382,12 @@ def test_a_mistake_in_a_source_is_named_and_no_password_is_repeated(workspace, c
     assert (done.status > 0, words in done.out + done.err, "hunter2" in done.out + done.err) == (True, True, False), (
         done
     )
+
+
+def test_a_series_that_only_a_group_names_is_fetched_unless_stations_are_named(workspace, service):
+    service.series["ZZ009"] = Served("S99_S", "FLOW", "cfs", every(6, days_ago(25), days_ago(23), 30))
+    with (workspace.path / "config/pumpflow.toml").open("a") as settings:
+        settings.write('\n[groups.G]\nadd = ["S99", { series = "ZZ009" }]\n')
+    assert "ZZ009" not in [one.id for one in workspace.fetch("S99").series]
+    workspace.fetch()
+    assert workspace.daily("G", start=days_ago(25), end=days_ago(25))["flow_cfs"].tolist() == pytest.approx([121])

@@ -157,6 +157,12 @@ def test_beside_a_metric_station_a_series_must_declare_its_unit(workspace):
     workspace.revert(3, reason="No unit")
     load(workspace, ["01,1"], "time,S", unit={"S": "m3/s"})
     assert flows(workspace) == [35.3146667]
+    file, day = workspace.path / "spillway.csv", "2020-01-01"
+    with pytest.raises(PumpflowError, match="gives no unit"):
+        workspace.correct("S", "replace", file=file, start=day, end=day, reason="Gauged")
+    file.write_text("time,S (m3/s)\n2020-01-01,2\n")
+    workspace.correct("S", "replace", file=file, start=day, end=day, reason="Gauged")
+    assert (flows(workspace), qualifiers(workspace)) == ([70.6293334], ["E"])
 
 
 def test_a_series_dilutes_a_change_of_rating_and_its_missing_days_are_skipped(workspace):
@@ -194,3 +200,60 @@ def test_loads_and_corrections_of_the_series_revise_the_group(workspace):
     assert flows(workspace.at(3), "G") == [100] * 4
     assert flows(workspace, "G", raw=True) == [100, 110, 100, 100]
     assert workspace.daily("G")["flags"].fillna("").tolist() == ["", "", "", "corrected"]
+
+
+STEPS = ["01 00:00,0,", "01 18:00,0,", "01 18:00,400,", "02 00:00,400,", "02 00:00,-8,", "02 12:00,-8,", "03 00:00,-8,"]
+
+
+@pytest.mark.parametrize("order", [range(7), range(6, -1, -1), [6, 5, 3, 4, 1, 2, 0]])
+def test_a_step_is_no_ramp_and_no_conflict(workspace, order):
+    assert not load(workspace, [STEPS[row] for row in order])["files"][0]["warnings"]
+    assert (flows(workspace), qualifiers(workspace)) == ([100, -8], ["", ""])
+
+
+def test_a_step_need_not_repeat_the_reading_before_in_declared_breakpoints(workspace):
+    rows = ["01 00:00,10,", "01 12:00,30,", "01 12:00,100,", "02 00:00,100,", "02 00:00,,M", "02 12:00,5,"]
+    load(workspace, rows)
+    assert qualifiers(workspace) == ["E", "M"]
+    workspace.revert(3, reason="They are steps")
+    load(workspace, rows, frequency="breakpoint")
+    assert (flows(workspace), qualifiers(workspace)) == ([60, NAN], ["", "M"])
+
+
+def test_steps_that_were_loaded_without_a_unit_are_refused(workspace):
+    load(workspace, STEPS, "time,S,S code")
+    with pytest.raises(PumpflowError, match="revision 3 loaded it with no unit"):
+        workspace.daily("G")
+
+
+@pytest.mark.parametrize("format", ["dbhydro", "csv"])
+def test_exported_breakpoints_give_back_the_daily_flows(tmp_path, format):
+    workspace = station(tmp_path, [old()], proposed=None, days=5, rpm=[0, 1000, 0, NAN, 1000])
+    workspace.export("P", tmp_path / "p.csv", breakpoints=True, format=format)
+    workspace.load(tmp_path / "p.csv")
+    settings(workspace, '[groups.ALONE]\nadd = [{ series = "P" }]')
+    assert (flows(workspace), qualifiers(workspace)) == ([0, 96, 0, NAN, 96], ["", "", "", "M", ""])
+
+
+def test_one_reading_a_day_at_noon_gives_estimates(workspace):
+    load(workspace, ["01 12:00,0,", "02 12:00,80,", "03 12:00,0,"])
+    assert (flows(workspace), qualifiers(workspace)) == ([NAN, 60, NAN], ["M", "E", "M"])
+
+
+def test_a_correction_says_what_it_does_to_each_group_and_never_holds_a_flow(workspace):
+    load(workspace, ["01,4", "02,4"], "time,S")
+    done = workspace.correct("S", "offset", by=1, start="2020-01-02", reason="Gauged")
+    assert {one.station: one.volume_change_acft / ACFT for one in done.effects} == pytest.approx(
+        {"ALONE": 1, "G": 1, "NET": -1}
+    )
+    with pytest.raises(PumpflowError, match="S is not one"):
+        workspace.correct("S", "set", value=0, start="2020-01-01", end="2020-01-01", reason="Closed")
+
+
+def test_check_finds_an_absent_series_a_marker_and_an_unknown_code(workspace, cli):
+    done = cli("check")
+    assert (done.status, "The group G needs series S, but no stored series" in done.err) == (2, True)
+    load(workspace, ["01,4,", "02,32767,", "03,4,XQ", "04,5,"])
+    done = cli("check")
+    assert (done.status, "looks like a marker" in done.out, "XQ" in done.out) == (0, True, True)
+    assert flows(workspace) == [4, NAN, NAN, 5]
