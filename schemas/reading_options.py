@@ -1,6 +1,8 @@
 """The options that say how to read a file, declared once for `load`, `correct`, layouts, inbox rules and sources."""
 
+import re
 from collections.abc import Iterable, Mapping
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -13,6 +15,7 @@ from pydantic import (
     model_validator,
 )
 
+from pumpflow.plumbing.clock import FIRST_YEAR
 from pumpflow.schemas.codes import MEANINGS, SWITCHES, code_key
 from pumpflow.schemas.model import Count, DatumName, Model, Name, option
 
@@ -53,6 +56,17 @@ def _codes(given: Any) -> dict[str, str]:
 
 def _units(given: Any) -> dict[str, str]:
     return _pairs(given, "UNIT or SERIES=UNIT", may_be_bare=True)
+
+
+def _days(given: Any) -> tuple[date, date]:
+    words = [word for text in _texts(given) for word in re.findall(r"[^\s,]+", re.sub(r"[ T]00:00:00[.0]*$", "", text))]
+    try:
+        first, last = map(date.fromisoformat, words)
+    except ValueError:
+        raise ValueError("must be a first and a last day, such as 1968-06-01 and 1968-07-31") from None
+    if first > last or first.year < FIRST_YEAR:
+        raise ValueError(f"the days from {first} to {last} run backward, or start before {FIRST_YEAR}. Correct them")
+    return first, last
 
 
 def _decimal(given: Any) -> Any:
@@ -173,6 +187,9 @@ class ReadingOptions(Model):
         None, "whether the values are daily means"
     )
     period_minutes: Count | None = option(None, "the period of a logger's means, if its rows do not show it", "N")
+    covers: Annotated[tuple[date, date], BeforeValidator(_days)] | None = option(
+        None, "the first and last day that an operator's log of starts and stops speaks for", "FROM TO"
+    )
 
     @field_validator("datum", "timezone", "sheet", "frequency", "skip", "day_first", "year_first", mode="before")
     @classmethod

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import pyarrow as pa
 
-from pumpflow.plumbing.clock import FOREVER
+from pumpflow.plumbing.clock import FOREVER, Span
 from pumpflow.schemas.codes import Mark
 from pumpflow.schemas.reading_options import FileOptions
 from pumpflow.schemas.result import Result
@@ -102,6 +102,7 @@ class ReadNotes:
     sentinels: Counter[str] = field(default_factory=Counter)  # by series id
     other_codes: dict[str, Mapping[str, int]] = field(default_factory=dict)  # by series id, then code
     marks: dict[str, Counter[Mark]] = field(default_factory=dict)  # by series id, of readings with values
+    logged: dict[str, list[Span]] = field(default_factory=dict)  # by series id: what an operator's log speaks for
     fraction_read: float = 0.0  # for progress
 
 

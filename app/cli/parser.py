@@ -86,7 +86,9 @@ def option_forms(command: str, name: str, field: "FieldInfo") -> list[tuple[list
         keys["type"] = _whole_day
     if usage.is_positional:
         return [([], keys | {"nargs": ("+" if required else "*") if values.are_many else (None if required else "?")})]
-    if values.are_many:
+    if len(words := tuple(keys["metavar"].split())) > 1:  # as FROM TO
+        keys |= {"nargs": len(words), "metavar": words}
+    elif values.are_many:
         keys |= {"nargs": "+"} if name in _IN_A_ROW else {"action": "append", "help": f"{meaning}; repeatable"}
     return [([*_SHORT_FLAGS.get(name, ()), flag_of(name)], keys | {"required": required})]
 

@@ -14,7 +14,12 @@ from pumpflow.schemas.model import PYTHON, usage_of, values_of
 Model = TypeVar("Model", bound=Options)
 
 _COMMANDS_WITH_FORMS = ("load", "correct", "impact", "reload", "approve", "revert", "acknowledge")
-_HINTS = {"DATE": "YYYY-MM-DD", "WHEN": "YYYY-MM-DD HH:MM", "YEAR": "named for its end, such as 1996"}
+_HINTS = {
+    "FROM TO": "YYYY-MM-DD; YYYY-MM-DD",
+    "DATE": "YYYY-MM-DD",
+    "WHEN": "YYYY-MM-DD HH:MM",
+    "YEAR": "named for its end, such as 1996",
+}
 _CHOICES = {"day_first": {"false": "month first: 01/02 is January 2", "true": "day first: 01/02 is 1 February"}}
 
 

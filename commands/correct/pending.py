@@ -19,7 +19,7 @@ from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.commands.record.view import View
 from pumpflow.engine.edits import Pieces, gap_ends
 from pumpflow.engine.markers import Markers
-from pumpflow.engine.series import Readings, Series, in_pieces
+from pumpflow.engine.series import Readings, Series, in_pieces, joined, one_reading
 from pumpflow.formats.readings.read import read_readings
 from pumpflow.plumbing.clock import ALWAYS, FIRST_YEAR, FOREVER, LEEWAY_MS, Span, now_ms, span_text, time_text, to_ms
 from pumpflow.plumbing.mentions import mention
@@ -296,6 +296,8 @@ def _replacement(
     if unknown := Codebook(dict(info.codes)).unexplained(notes.marks.get(info.id, ())):
         problem = f"{request.file} has codes of unknown meaning: {listed([mark.text for mark in unknown])}"
         raise request.error(problem, f"Say what each means with {mention(codes={'CODE': 'MEANING'})}.")
+    if notes.logged:
+        whole = _log_within(whole, request)
     within = whole.between(request.start, request.stop)
     time, value, bits = _one_at_each_time(request, within)
     if not len(time):
@@ -315,6 +317,16 @@ def _replacement(
     kept = bits & (status.MISSING | status.PROVISIONAL | status.ANY_DATUM)
     datum = 0 if nature == SPEED or (kept & status.ANY_DATUM).all() else _datum_of(request, series, warnings)
     return Readings(time, value, np.where(kept & status.ANY_DATUM, kept, kept | datum) | np.uint8(status.ESTIMATED))
+
+
+def _log_within(log: Readings, request: CorrectionRequest) -> Readings:
+    """Return what an operator's log says of a correction's span, from its very start, unless it says nothing of it."""
+    row = int(log.time.searchsorted(request.start, "right")) - 1
+    if row == len(log.time) - 1 or log.time[0] >= request.stop:
+        return log
+    # Row -1 is the missing reading that ends a log, and so serves for the time before it too.
+    opening = one_reading(request.start, log.value[row], log.status[row])
+    return joined([opening, log.between(request.start + 1, request.stop)])
 
 
 def _read_file(view: View, request: CorrectionRequest, series: Series, notes: ReadNotes) -> dict[SeriesInfo, Readings]:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self, Typ
 from pydantic import BeforeValidator, field_validator
 
 from pumpflow.analysis.series_uses import SeriesUses
+from pumpflow.commands.load.operator_logs import log_warnings, meet_stored_run, refuse_other_record
 from pumpflow.commands.load.reading_options import file_options, reader_context
 from pumpflow.commands.load.safeguards import (
     LoadWarning,
@@ -335,6 +336,10 @@ class _FileLoad:
         assert not isinstance(source, str | PathLike) or isinstance(source, Path)
         stamp, intake = _size_and_time(source), Intake(self._change.staging, name)
         for batch in read_readings(source, self._options, self._notes):
+            if (spans := self._notes.logged.get(key := batch.series.id)) and not self._request.keep:
+                stored, has_days = self._change.series(key), bool(self._options.covers)
+                rows, self._notes.logged[key] = meet_stored_run(stored, batch.rows, spans, has_days)
+                batch = batch._replace(rows=rows)
             intake.add(batch)
             report_share(self._notes.fraction_read / 2)  # storing it is the other half
             if progress:
@@ -373,6 +378,8 @@ class _FileLoad:
         elif met and has_sources:
             restated |= met & index.fetched_loads
         coverage = coverage_of(stored, incoming, policy)
+        if logged := self._notes.logged.get(stored.id):
+            coverage = coverage._replace(answered=tuple(logged))
         if policy.fetched is not None and (files := met - policy.fetched):
             replaced = self._change.before.replaced_spans(stored.id, files)
             coverage = coverage._replace(shielded=tuple(joined_spans([*coverage.shielded, *replaced])))
@@ -385,6 +392,7 @@ class _FileLoad:
         earlier = self._change.before.loads_of_files([digest]) if changes_stored else []
         refuse_moved_times(name, merged, earlier)  # first, since moved readings also look like a second gauge's
         for series in merged:
+            refuse_other_record(name, series)
             refuse_two_daily_values(name, series, self._options)
             refuse_daily_among_others(name, series)
             is_in_this_load = series.loaded.id in self._change.changed
@@ -396,6 +404,7 @@ class _FileLoad:
     def _warnings(self, merged: Merged, under: UnderCorrections, revision: int | None) -> Iterator[LoadWarning]:
         meanings = self._options.codes | self._view.settings.codes_of([*merged.series.names, merged.series.id])
         yield from series_warnings(merged, self._view.stations.good.values(), revision)
+        yield from log_warnings(merged, bool(self._options.covers))
         yield from code_warnings(merged, self._notes.marks, meanings)
         yield from under.warnings(self._change.before)
 

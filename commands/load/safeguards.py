@@ -106,9 +106,11 @@ def refuse_wholesale_removal(file: str, merged: Sequence[Merged]) -> None:
 def refuse_moved_times(file: str, merged: Sequence[Merged], earlier: Sequence[tuple[Revision, Load]]) -> None:
     """Raise `InputError` if the same file was loaded before with different times, as under another time zone."""
     now = {done.loaded.id: done.loaded for done in merged}
+    logs = {done.loaded.id for done in merged if done.policy.logged and not done.policy.keep}
     for revision, load in earlier:
         for was in (was for was in load.series if was.id in now):
-            if was.size == now[was.id].size and was.first != now[was.id].first:
+            is_rewritten = was.id in logs and now[was.id].first <= was.first <= was.last <= now[was.id].last
+            if was.size == now[was.id].size and was.first != now[was.id].first and not is_rewritten:
                 raise InputError(
                     f"{file}: revision {revision.number} loaded this file with {was.id} starting at "
                     f"{time_text(was.first)}, and now it starts at {time_text(now[was.id].first)}, so its readings "
@@ -208,6 +210,7 @@ def _loss_warnings(merged: Merged, undo: str) -> Iterator[LoadWarning]:
     counts, policy = merged.loaded.counts, merged.policy
     if merged.removed_span:
         why = "its approved readings cover that time" if policy.fetched is None else "its source has deleted them"
+        why = "the log speaks for that time" if policy.logged else why
         yield LoadWarning(
             f"loses {count(counts['removed'], 'stored reading')} that the file lacks, "
             f"{span_text(*merged.removed_span)}, because {'it replaces its whole span' if policy.replace else why}. "
@@ -224,6 +227,8 @@ def _loss_warnings(merged: Merged, undo: str) -> Iterator[LoadWarning]:
 
 def _kept_reading_warnings(merged: Merged) -> Iterator[LoadWarning]:
     counts, policy = merged.loaded.counts, merged.policy
+    if policy.logged:  # what it keeps lies between its spans
+        return
     if merged.unreviewed and not policy.keep and policy.fetched is None:
         yield LoadWarning(
             f"keeps {count(merged.unreviewed, 'reading')} of no known quality that the approved file lacks, in time "

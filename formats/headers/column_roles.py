@@ -61,6 +61,10 @@ _ENDS_IN_A_ROLE = re.compile(r"(?:(?P<zone>tz|zone|timedatum)|(?P<unit>units?|uo
 _FRACTION = re.compile(r"[.,]\d*[1-9]")
 # Beside a column named value, these can only be about it. Elsewhere Status may be a pump's.
 _ABOUT_THE_VALUE = re.compile(r"qual|flag|valid|^(?:data|value|tag|point|reading)?(?:stat(?:us|e)|grade)(?:code)?$")
+_OF_A_RUN = re.compile(
+    r"(?P<start>start(ed)?|on|from|begin)|(?P<stop>stop(ped)?|off|to|until|end(ed)?|finish|shutdown)"
+    r"|(?P<duration>duration|(run(ning)?|total)?(hours|hrs|minutes)(run)?|run)"
+)
 _PLAIN_CODES = Codebook({})
 
 
@@ -74,6 +78,13 @@ def role_of(name: str) -> str | None:
     if _ROLES.get(header_key(stem).removesuffix(header_key(unit.written + (unit.datum or "")))) == "value":
         return "value"
     return "value" if role == "value" else _ROLES.get(header_key(name))
+
+
+def run_role_of(name: str) -> str | None:
+    """Return "start", "stop" or "duration" if a column's name may mean that of a run, as `P1 Time On (EST)` does."""
+    key = header_key(re.split(r"[(\[]", ZONE_IN_HEADER.sub("", name))[0])
+    match = _OF_A_RUN.fullmatch(re.sub(r"time(stamp)?|date|pump|engine|motor|unit|^\w?\d+|\d|at$", "", key))
+    return match and match.lastgroup
 
 
 def roles_of(names: Sequence[str], samples: Sequence[Sequence[str]]) -> list[str | None]:

@@ -15,6 +15,7 @@ from pumpflow.formats.headers.column_roles import (
     mostly,
     role_of,
     roles_of,
+    run_role_of,
 )
 from pumpflow.formats.headers.source_systems import SourceSystem
 from pumpflow.formats.headers.titles import Fact, Facts
@@ -249,6 +250,8 @@ def _header_position(rows: Sequence[Row], options: ReaderContext) -> int | None:
     """
     asked = {key.casefold() for key in options.time_column if not key.isdecimal()}
     naming = _rows_naming(rows, lambda name: name.casefold() in asked) or _rows_naming(rows, is_named_for_time)
+    runs = _rows_naming(rows, lambda name: run_role_of(name) == "start")
+    naming = naming or {at: runs[at] for at in runs if "stop" in map(run_role_of, rows[at].cells)}
     for at, columns in naming.items():
         below = [later for later in rows[at + 1 : at + 20] if not is_comment(later)][:2]
         is_log_of_notes = all(role_of(name) in (*TIME_ROLES, "aside") for name in rows[at].filled)

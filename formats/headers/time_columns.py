@@ -1,10 +1,8 @@
 """Finding the columns that give a row's time, and joining them into one text."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import pairwise
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,7 +11,6 @@ from pumpflow.formats.headers.body import header_key
 from pumpflow.formats.headers.column_roles import AM_OR_PM, TIME_ROLES, mostly, role_of
 from pumpflow.formats.headers.header import Header
 from pumpflow.formats.tables.grid import Block, as_text, quoted, text_bytes
-from pumpflow.formats.tables.numbers import is_value
 from pumpflow.formats.times.spellings import CLOCK_ALONE, is_time
 from pumpflow.plumbing.arrow import text_column
 from pumpflow.plumbing.mentions import mention
@@ -23,14 +20,10 @@ UTC_MARK = r" ?(?:Z|UTC|GMT|\+00(?::?00)?)"
 _MIDNIGHT = rf"(?i),?[ T]+(?:0?0:00(?::00(?:\.0*)?)?|12:00(?::00(?:\.0*)?)?\PL?a\.?m\.?)(?:{UTC_MARK})?\s*$"
 # A spreadsheet counts days from one of these dates, so a time of day can come with one.
 _FIRST_DAYS = re.compile(r"1899-12-3[01]|1900-01-01|1904-01-0[12]")
-_ONE_WHOLE_DAY = r"^(?:1900-01-01|1904-01-02)(?: 00:00:00)?$"
+ONE_WHOLE_DAY = r"^(?:1900-01-01|1904-01-02)(?: 00:00:00)?$"
 # How a time of day that is a bare number is written out: as a pattern and its replacement.
 _AS_HOURS = (r"^(\d\d?)$", r"\1:00")
 _AS_HHMM = (r"^(\d\d?)$", r"00\1"), (r"^0*(\d)(\d\d)$", r"\1:\2")
-_START = re.compile(r"start(ed)?|on|from|begin")
-_STOP = re.compile(r"stop(ped)?|off|to|until|end(ed)?|finish|shutdown|duration|(run(ning)?)?(hours|hrs|minutes)|run")
-# A second time that is the first on another clock, or that says when the row was written.
-_NO_STOP = re.compile(r"utc|gmt|local|creat|insert|ingest|load|modif|receiv|revis|updat", re.IGNORECASE)
 _TIME_COLUMN_CURE = f"Name the column of times, or each that gives a part of them, with {mention('time_column')}."
 
 
@@ -60,13 +53,12 @@ class TimeColumns:
         parts = [pc.utf8_trim_whitespace(as_text(block.columns[column])) for column in self.written]
         if self.clock is not None:
             parts[0] = _without_midnight(parts[0])
-            for pattern, replacement in (*self.bare_clock, *(() if from_text else [(_ONE_WHOLE_DAY, "24:00")])):
+            for pattern, replacement in (*self.bare_clock, *(() if from_text else [(ONE_WHOLE_DAY, "24:00")])):
                 parts[1] = pc.replace_substring_regex(parts[1], pattern, replacement)
         return pc.binary_join_element_wise(*parts, text_column([" "])[0])
 
 
 def time_columns(header: Header) -> TimeColumns:
-    _refuse_runs(header)
     if asked := header.given_columns("time_column"):
         date, *others = asked
     else:
@@ -87,57 +79,56 @@ def time_columns(header: Header) -> TimeColumns:
 
 def times_by_series(header: Header) -> dict[int, list[int]]:
     """Map each time column to the columns that follow it, if every series has its own time column. Else return {}."""
-    starts = [column for column in range(len(header.names)) if header.mostly(column, is_time)]
+    starts = _dated(header, range(len(header.names)))
     stops = [*starts[1:], len(header.names)]
     groups = {start: list(range(start + 1, stop)) for start, stop in zip(starts, stops, strict=False)}
     if len(starts) < 2 or not all(groups.values()) or header.options.time_column:
         return {}
-    _refuse_runs(header)
     keys = [header_key(re.sub(r"\.\d+$", "", header.names[start])) for start in starts]
     tags = [re.sub(r"(date)?(time(stamp)?|date)$", "", key) for key in keys]
     are_tags = all(tag and header.keys[start + 1].startswith(tag) for start, tag in zip(starts, tags, strict=True))
     return groups if are_tags or len(set(keys)) == 1 else {}
 
 
-def _refuse_runs(header: Header) -> None:
-    """Refuse a table with a start and a stop on each row, since a speed read at its start would never stop.
+def run_time_columns(header: Header, starts: Sequence[int], stops: Sequence[int]) -> tuple[TimeColumns, TimeColumns]:
+    """Return the columns of a run's start and of its stop, from those that are named for each.
 
-    Whole days and a known system's periods follow one another, so they lose nothing with their ends.
+    A start that is only a time of day takes the table's column of dates. A stop that is one is left without a date.
     """
-    if header.source_system.name or not (pair := _start_and_stop(header)):
-        return
-    if header.options.frequency == "daily" and not _first_with_time_of_day(header, pair[0]):
-        return
-    problem = f"{header.name_two(pair)} seem to be a run's start and its end, and runs cannot be read"
-    cure = (
-        "Give the table one column of times, with a row for each start, which has the speed, and a row for each stop, "
-        "which has 0. If the rows are not runs, delete the second of those columns."
-    )
-    raise header.error(problem, cure)
+    if (
+        len(starts) > 1
+        and len({header.mostly(at, is_time) for at in starts[:2]}) == 1
+        and not header.options.time_format
+    ):
+        starts, stops = starts[:1], stops[:1]  # the others are no part of these
+    if len(starts) == 1 and not header.mostly(starts[0], is_time):
+        dates = [at for at, name in enumerate(header.names) if role_of(name) in ("date", "stamp")]
+        dates = [*header.given_columns("time_column"), *dates, *_dated(header, header.with_role(None))]
+        date = [column for column in dates if column not in (*starts, *stops)][:1]
+        starts, stops = [*date, *starts], [*date, *stops] if header.options.time_format and len(stops) == 1 else stops
+    elif len(starts) == 1 and not first_with_time_of_day(header, starts[0]):  # as in Start date, Time, Stop date, Time
+        starts, stops = ([*end, *_after(header, end[-1], CLOCK_ALONE.fullmatch)] for end in (starts, stops))
+    return _end_of_run(header, starts), _end_of_run(header, stops)
 
 
-def _start_and_stop(header: Header) -> tuple[int, int] | None:
-    """Return two columns that are named as a start and a stop, or else two times of day that stand side by side."""
-    names, given = header.names, header.given_columns("time_column")
-    keys = [re.sub(r"time|date|pump|^\w?\d+", "", header_key(re.split(r"[(\[]", name)[0])) for name in names]
-    starts = [at for at, key in enumerate(keys) if _START.fullmatch(key) and (at in given or _holds_starts(header, at))]
-    stops = [at for at, key in enumerate(keys) if _STOP.fullmatch(key)]
-    if starts and stops:
-        return starts[0], stops[0]
-    clocks = [at for at in range(len(names)) if ":" in "".join(header.sample(at)) and not _NO_STOP.search(names[at])]
-    for one, other in pairwise(at for at in clocks if len(clocks) > 1 and _first_with_time_of_day(header, at)):
-        are_alike = header.mostly(one, is_time) == header.mostly(other, is_time)
-        are_apart = any(header.mostly(between, is_value) for between in range(one + 1, other))
-        is_timed = header.mostly(other, CLOCK_ALONE.search) and not role_of(names[other])
-        if are_alike and is_timed and (other in stops or not are_apart):
-            return one, other
-    return None
+def _end_of_run(header: Header, columns: Sequence[int]) -> TimeColumns:
+    date, *clock = sorted(columns[:2], key=lambda column: not header.mostly(column, is_time))
+    half, zone = _after(header, max(date, *clock, 0), AM_OR_PM.fullmatch), header.with_role("zone")
+    if not half:
+        _check_no_half_is_left(header, [date, *clock][-1])
+    time = TimeColumns(date, None, next(iter(half), None), next(iter(zone), None), more=tuple(clock))
+    if header.options.time_format or not clock:
+        return time
+    return replace(time := replace(time, clock=clock[0], more=()), bare_clock=_bare_clock_rewrites(header, time))
 
 
-def _holds_starts(header: Header, column: int) -> bool:
-    if mostly(is_time, cells := header.sample(column)):
-        return len(cells) == 1 or len(set(cells)) > 1  # one date on every row is the start of the record
-    return mostly(partial(re.match, r"\d\d?:?[0-5]\d\b"), cells)
+def _after(header: Header, column: int, test: Callable[[str], object]) -> list[int]:
+    """Return the next column if most of its cells pass a test, as a list of at most one."""
+    return [column + 1] if header.mostly(column + 1, test) else []
+
+
+def _dated(header: Header, columns: Sequence[int]) -> list[int]:
+    return [column for column in columns if header.mostly(column, is_time)]
 
 
 def _named_like_times(header: Header) -> list[int]:
@@ -147,7 +138,7 @@ def _named_like_times(header: Header) -> list[int]:
 def _date_columns(header: Header) -> list[int]:
     named = _named_like_times(header)
     dated = [column for column in named if any(map(is_time, header.sample(column)))]
-    dated = dated or [column for column in header.with_role(None, "index") if header.mostly(column, is_time)]
+    dated = dated or _dated(header, header.with_role(None, "index"))
     if not (dated := dated or named[:1]):
         problem = f"none of the columns {header.grid.show(header.names)} holds dates in a usual spelling"
         raise header.error(problem, f"{_TIME_COLUMN_CURE} Give their format with {mention('time_format')}.")
@@ -158,7 +149,7 @@ def _only_seems_dated(header: Header, column: int) -> bool:
     return header.roles[column] != "date" and all(map(_FIRST_DAYS.match, filter(is_time, header.sample(column))))
 
 
-def _first_with_time_of_day(header: Header, date: int) -> str | None:
+def first_with_time_of_day(header: Header, date: int) -> str | None:
     dates = _without_midnight(text_column(header.sample(date))).to_pylist()
     return next((cell for cell in dates if re.search(r"\d:\d", cell)), None)
 
@@ -166,7 +157,7 @@ def _first_with_time_of_day(header: Header, date: int) -> str | None:
 def _clock_column(header: Header, date: int, dated: Sequence[int]) -> list[int]:
     """Return the column with the time of day, as a list of at most one, and refuse a table that has two."""
     named = [column for column in _named_like_times(header) if column not in dated and header.roles[column] != "date"]
-    filled, complete = [column for column in named if header.sample(column)], _first_with_time_of_day(header, date)
+    filled, complete = [column for column in named if header.sample(column)], first_with_time_of_day(header, date)
     if not filled and (not complete or header.roles[date] == "date"):
         filled = [column for column in header.with_role(None) if header.mostly(column, CLOCK_ALONE.fullmatch)]
     if len(giving := [date, *filled] if complete else filled) > 1:
@@ -180,7 +171,7 @@ def _check_no_clock_is_left(header: Header, date: int) -> None:
     """Refuse a choice of time column that would put every reading of a day at its midnight."""
     dates = header.sample(date)
     clocks = [column for column in header.with_role(None, "unused") if header.mostly(column, CLOCK_ALONE.fullmatch)]
-    if clocks and mostly(is_time, dates) and not _first_with_time_of_day(header, date) and len(set(dates)) < len(dates):
+    if clocks and mostly(is_time, dates) and not first_with_time_of_day(header, date) and len(set(dates)) < len(dates):
         problem = f"the time of day in the column {quoted(header.names[clocks[0]])} would be lost"
         raise header.error(problem, f"Give {mention('time_column')} for that column too.")
 

@@ -13,6 +13,7 @@ from pumpflow.formats.layouts.dbhydro import dbhydro_layout, insights_layout
 from pumpflow.formats.layouts.fews import fews_layout
 from pumpflow.formats.layouts.hec_dss import dss_layout
 from pumpflow.formats.layouts.layout import DeclaredSeries, Layout, MarkColumn, Period, ValueColumn, series_named
+from pumpflow.formats.layouts.operator_log import log_layout
 from pumpflow.formats.layouts.plain_tables import plain_layouts
 from pumpflow.formats.layouts.usgs_api import usgs_api_layout
 from pumpflow.formats.tables import limits
@@ -80,7 +81,7 @@ def _layouts_of(grid: Grid, options: ReaderContext, source_system: SourceSystem)
     if layout := dbhydro_layout(grid, header, options) or next(filter(None, makers), None):
         return [layout]
     if header := header or implied_header(grid, options, source_system):
-        return plain_layouts(header)
+        return [log] if (log := log_layout(header)) else plain_layouts(header)
     reading = next(filter(is_reading, grid.head), None)
     shown = reading or grid.head[0]
     raise (InputError if reading else NotATable)(

@@ -44,7 +44,7 @@ class MarkColumn(NamedTuple):
 class ValueColumn(NamedTuple):
     """A column of values, with a function that gives each row's series, and its columns of codes and qualities."""
 
-    column: int
+    column: int  # in an operator's log with no speeds, that of the starts, each of which means on
     describe: Callable[[Mapping[str, str]], DeclaredSeries | None]  # from a row's labels, by role. None leaves the row
     marks: tuple[MarkColumn, ...] = ()
 
@@ -66,6 +66,7 @@ class Layout:
     datum_cure: str | None = None  # if set, a stage with no datum is refused with this cure
     footer: str | None = None  # how a footer starts, in upper case
     writes_steps: bool = False  # a flow has the same time twice at each step
+    stop: TimeColumns | None = None  # in an operator's log, whose `time` is each run's start
 
     @property
     def grid(self) -> Grid:
@@ -87,7 +88,7 @@ class Layout:
     @property
     def columns_read(self) -> list[int]:
         values = [column for value in self.values for column in (value.column, *(mark.column for mark in value.marks))]
-        return [*self.time, *self.labels.values(), *values]
+        return [*self.time, *(self.stop or ()), *self.labels.values(), *values]
 
 
 def restore_dbkey(text: str) -> str:

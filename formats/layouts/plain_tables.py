@@ -38,7 +38,7 @@ _GIVEN_PREFIX, _PUMP_PREFIX = "named by ", "at "
 _SURELY_A_NAME = "surely a name"  # the same column as the series' id, if its header leaves no doubt
 
 _NAMES_A_SERIES = re.compile(r"(source)?(time)?series(id|name)?|tag(name)?|name")
-_NAMES_A_PUMP = re.compile(r"(?:pump|unit|engine|motor|bay|well|probe|gate(?=.))(no|nr|num|number|id|name)?|side")
+NAMES_A_PUMP = re.compile(r"(?:pump|unit|engine|motor|bay|well|probe|gate(?=.))(no|nr|num|number|id|name)?|side")
 # A pump's or a channel's number, or a sensor's model.
 _AT_ANY_SITE = re.compile(
     r"(?<![a-z\d])(?:(?:p|u|m|ai|ch|pump|unit|motor|engine|channel|sensor|well)[ _-]?\d\d?"
@@ -68,7 +68,7 @@ def named_marks(header: Header) -> tuple[MarkColumn, ...]:
     return tuple(MarkColumn(column, role) for column, role in enumerate(header.roles) if role in MARK_ROLES)
 
 
-def _find_mark_columns(header: Header, others: Sequence[int], among: Container[int] | None = None) -> _MarkColumns:
+def find_mark_columns(header: Header, others: Sequence[int], among: Container[int] | None = None) -> _MarkColumns:
     """Find the columns of codes and qualities, and the value column that each describes. `others` have no role yet."""
     series = {split_header(header.names[column])[0]: column for column in (*others, *header.with_role("value"))}
     own: dict[int, tuple[MarkColumn, ...]] = {}
@@ -103,7 +103,7 @@ def _owner_and_role(header: Header, column: int, series: Mapping[str, int]) -> t
     return None, by_its_words
 
 
-def _is_vague(name: str) -> bool:
+def is_vague(name: str) -> bool:
     """Return whether a name is generic, like LEVEL or Stage1, and lacks a site number like the 13 of S13_H."""
     return not re.search(r"\d.*[^\W\d_]|^\d", _AT_ANY_SITE.sub("", name))
 
@@ -143,11 +143,11 @@ def _name_series(column: DeclaredSeries, labels: Mapping[str, str]) -> DeclaredS
     if column.id:
         return column._replace(site=", ".join(filter(None, (column.site, key, *names, *pumps))))
     series = series_named(key, *names)
-    if key or (labels.get(_SURELY_A_NAME) and not _is_vague(series.id)):
+    if key or (labels.get(_SURELY_A_NAME) and not is_vague(series.id)):
         return series
     station = labels.get("station", "")
     if station == series.id:  # a site's name alone does not say which of its gauges this is
-        station = labels.get("quantity", "") if _is_vague(station) else ""
+        station = labels.get("quantity", "") if is_vague(station) else ""
     return series._replace(site=", ".join(filter(None, (station, *pumps))))
 
 
@@ -161,7 +161,7 @@ def _numbers_the_rows(header: Header, time: TimeColumns, column: int) -> bool:
     if not are_ids or header.keys[column] not in ("id", "key"):
         return False
     if len(cells) == 1:
-        return any(not _is_vague(header.names[other]) for other in header.with_role(None))
+        return any(not is_vague(header.names[other]) for other in header.with_role(None))
     return bool(header.with_role("station")) or len(set(_sample_times(header, time))) > 1
 
 
@@ -170,7 +170,7 @@ def _names_a_pump(header: Header, time: TimeColumns, column: int, is_wide: bool)
 
     A column named Pump may as well hold its status or, in a wide table, the number of pumps that run.
     """
-    named_so, cells = _NAMES_A_PUMP.fullmatch(header.keys[column]), header.sample(column)
+    named_so, cells = NAMES_A_PUMP.fullmatch(header.keys[column]), header.sample(column)
     if not named_so or any(is_value(cell) and not (cell.isdecimal() and len(cell) < 3) for cell in cells):
         return False
     if not named_so[1] and ("0" in cells or {"yes", "no"} & {cell.lower() for cell in cells}):
@@ -190,10 +190,10 @@ def plain_layouts(header: Header) -> list[Layout]:
     if not header.with_role(*NAME_ROLES) and (groups := times_by_series(header)):
         return [_group_layout(header, TimeColumns(time), columns) for time, columns in groups.items()]
     time = time_columns(header)
-    _check_titles(header, time)
+    check_titles(header, time)
     labels = label_columns(header, time)
     others = [column for column in header.with_role(None) if column not in time and not _is_index(header, column)]
-    marks = _find_mark_columns(header, others)
+    marks = find_mark_columns(header, others)
     others = [column for column in others if column not in marks.columns]
     is_wide = _is_wide(header, labels, others, marks)
     if not header.options.series_column and len(others) + len(header.with_role("value")) > 1:
@@ -201,7 +201,7 @@ def plain_layouts(header: Header) -> list[Layout]:
         labels |= {_PUMP_PREFIX + header.names[column]: column for column in pumps}
         others = [column for column in others if column not in pumps]
     if is_wide:
-        _note_unread(header, [column for column in header.with_role("aside", *TIME_ROLES) if column not in time])
+        note_unread(header, [column for column in header.with_role("aside", *TIME_ROLES) if column not in time])
         layout = _wide_layout(header, time, labels, list(header.chosen) or others, marks)
     else:
         layout = _long_layout(header, time, labels, others, marks)
@@ -234,7 +234,7 @@ def _long_layout(
     series = series._replace(id="", names=()) if rows_name_it else _only_series(header, column, series)
     value = ValueColumn(column, partial(describe_row, header, series), marks.of(column))
     unread = [] if header.chosen else [other for other in others if other != column]
-    _note_unread(header, unread)
+    note_unread(header, unread)
     watched = [] if header.options.series_column else [*unread, *header.with_role("station", "series")]
     _check_scales(header, watched)
     return Layout(header.source_system.name or "long table", header, time, [value], labels, watched=watched)
@@ -269,7 +269,7 @@ def _watch_unread_columns(layout: Layout, others: Sequence[int]) -> Layout:
 
 def _group_layout(header: Header, time: TimeColumns, group: Sequence[int]) -> Layout:
     others = [column for column in group if header.roles[column] in (None, "value") and not _is_index(header, column)]
-    marks = _find_mark_columns(header, others, among=group)
+    marks = find_mark_columns(header, others, among=group)
     columns = [column for column in others if column not in marks.columns]
     if len(columns) == 1:
         marks = _MarkColumns({columns[0]: marks.of(columns[0])}, ())
@@ -289,7 +289,7 @@ def _column_series(header: Header, column: int, unit: WrittenUnit) -> DeclaredSe
         unit,
         frequency,
         statistic=statistic,
-        site=header.facts.text("site") if _is_vague(name) or header.roles[column] == "value" else "",
+        site=header.facts.text("site") if is_vague(name) or header.roles[column] == "value" else "",
         period=Period("start") if header.facts.text("frequency") and frequency and statistic else None,
     )
     return _processed(header, series, stated or header.facts.text("processing") or header.names[column])
@@ -349,13 +349,13 @@ def _is_index(header: Header, column: int) -> bool:
     return True
 
 
-def _note_unread(header: Header, columns: Sequence[int]) -> None:
+def note_unread(header: Header, columns: Sequence[int]) -> None:
     filled = [quoted(header.names[column]) for column in columns if header.sample(column) or not header.roles[column]]
     if filled and not header.chosen:
         header.grid.note(f"these columns were not read: {', '.join(filled)}")
 
 
-def _check_titles(header: Header, time: TimeColumns) -> None:
+def check_titles(header: Header, time: TimeColumns) -> None:
     for row in header.titles:
         if row.line > header.options.skip and is_reading(row) and any(is_time(row.cell(column)) for column in time):
             problem = f"the reading {header.grid.show(row.cells)} is above the header"

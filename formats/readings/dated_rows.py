@@ -12,26 +12,34 @@ from operator import and_
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pumpflow.formats.headers.body import blank_rows, header_key, is_comment, is_summary, refuse_cut_number
 from pumpflow.formats.headers.declarations import RemarkChecker
+from pumpflow.formats.headers.time_columns import ONE_WHOLE_DAY, TimeColumns
 from pumpflow.formats.layouts.layout import Layout
 from pumpflow.formats.tables.grid import Block, Row, as_categorical, as_text, is_blank, matching, quoted, text_at
-from pumpflow.formats.tables.numbers import NULL_WORDS, is_number
+from pumpflow.formats.tables.numbers import NULL_WORDS, is_number, is_value
 from pumpflow.formats.times.date_order import OrderProofs
 from pumpflow.formats.times.time_parts import NO_OFFSET
 from pumpflow.formats.times.time_reader import TimeReader, Times
 from pumpflow.formats.times.zones import ZONE_CURE, find_zone, known_zone
 from pumpflow.plumbing.arrow import text_column, to_arrow
-from pumpflow.plumbing.clock import ALWAYS
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.codes import code_key
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.reading_options import FileOptions
 
 _DBHYDRO_METADATA = {"dbkey", "units", "fq"}
 _SENTENCE = re.compile(r"\W*[^\W\d]\S* +\S.*|\(?\d+ (rows?|records?)\b.*", re.IGNORECASE)
+_ONLY_A_CLOCK = r"(?i)^(?:[01]?\d|2[0-4])(?::?[0-5]\d(?::[\d.]+)?)?(?: ?[ap]\.?m\.?)?$"
 _THE_END = re.compile(r"\W*end\b.*", re.IGNORECASE)
+
+
+def _is_unknown(cell: str) -> bool:
+    return cell in ("", "?") or (is_value(cell) and not is_number(cell))
 
 
 class _DatesAbove:
@@ -121,9 +129,11 @@ class DatedRows:
         self._remarks.check_titles()
         above = _DatesAbove(self._layout)
         for block in self._body.blocks():
-            column, blank = self._time_column(above.filled_in(block)), self._blank_rows(block)
+            blank, filled = self._blank_rows(block), above.filled_in(block)
+            column = self._time_column(filled)
             times, found = self._times.read(column, block.lines, blank, partial(self._handle_undated, block, column))
             above.check(block, times, found)
+            block = filled if self._layout.stop else block
             if not found.all():
                 block, times = block.only(found), times[found]
             if len(block):
@@ -133,12 +143,46 @@ class DatedRows:
         for row, _ in self._closing:
             self._note_skipped(row)
 
+    def stops(self, block: Block, starts: Times) -> tuple[Times, Bools]:
+        """Return the stops of some rows of an operator's log, and which are known. The others repeat their starts.
+
+        A stop that is only a time of day is on its start's date, and at 00:00 it ends that date.
+        """
+        stop = self._layout.stop
+        assert stop
+        column, last = (
+            self._time_column(block, stop),
+            max(stop.written, key=lambda at: at not in (stop.date, stop.half)),
+        )
+        unknown = as_categorical(block.columns[last]).map(_is_unknown) & np.ones(len(block), bool)
+        texts = pc.replace_substring_regex(pc.utf8_trim_whitespace(as_text(column)), ONE_WHOLE_DAY, "24:00")
+        is_clock = matching(texts, _ONLY_A_CLOCK) & ~unknown
+
+        def refuse(at: int) -> None:
+            raise self._times.not_a_time(block.lines[at], text_at(column, at))
+
+        dated, _ = self._times.read(column, block.lines, unknown | is_clock, refuse)
+        on_any_day = pc.replace_substring_regex(texts, "^(.)", r"1970-01-01 \1")
+        clock_reader = TimeReader(self._grid, FileOptions(), self._scan, {})
+        clocks, _ = clock_reader.read(on_any_day, block.lines, ~is_clock, refuse)
+        day = (starts.ms // DAY_MS - starts.day_end) * DAY_MS
+        clocks.ms, clocks.offset_ms = day + clocks.ms + (clocks.ms == 0) * (starts.ms > day) * DAY_MS, starts.offset_ms
+        if (same := is_clock & (clocks.ms == starts.ms)).any():
+            problem = "the run starts and stops at one time of day, so it may have lasted no time or whole days"
+            raise self._grid.error(block.lines[same.argmax()], problem, "Write the stop with its date.")
+        rows = np.arange(len(block)) + len(block) * (is_clock + 2 * unknown)
+        dated = _add_time_cells(replace(self._layout, time=replace(stop, half=None)), block, dated)
+        return (dated + clocks + starts)[rows], ~unknown
+
     def _scan(self) -> Iterator[tuple[pa.Array, Ints]]:
         above = _DatesAbove(self._layout)
-        return ((self._time_column(above.filled_in(block)), block.lines) for block in self._body.blocks())
+        for block in map(above.filled_in, self._body.blocks()):
+            yield self._time_column(block), block.lines
+            if self._layout.stop:
+                yield self._time_column(block, self._layout.stop), block.lines
 
-    def _time_column(self, block: Block) -> pa.Array:
-        return self._layout.time.joined(block, from_text=self._grid.separator is not None)
+    def _time_column(self, block: Block, time: TimeColumns | None = None) -> pa.Array:
+        return (time or self._layout.time).joined(block, from_text=self._grid.separator is not None)
 
     def _blank_rows(self, block: Block) -> Bools:
         if self._layout.shares_rows:

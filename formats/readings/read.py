@@ -13,8 +13,10 @@ import pyarrow as pa
 from pumpflow.formats.layouts.detect import layouts_in
 from pumpflow.formats.layouts.layout import Layout
 from pumpflow.formats.layouts.plain_tables import COLUMNS_EXAMPLE
+from pumpflow.formats.readings.dated_rows import DatedRows
 from pumpflow.formats.readings.file_series import SeriesCatalog, SeriesOverrides
 from pumpflow.formats.readings.periods import PeriodClock
+from pumpflow.formats.readings.runs import OperatorLogs
 from pumpflow.formats.readings.series_clock import SeriesClock, time_text
 from pumpflow.formats.readings.table_reader import TableReader
 from pumpflow.formats.tables import limits
@@ -57,6 +59,9 @@ def read_readings(source: "Path | pd.DataFrame", options: ReaderContext, notes: 
             yield _trim_to_wanted(Batch(catalog[series], rows), options.origin)
     catalog.finish()
     overrides.finish()
+    if found and options.covers and not notes.logged:
+        problem = f"{name}: it is no operator's log, since it has no columns such as Start and Stop."
+        raise InputError(f"{problem}\nLeave out {mention('covers')}, or name its columns so.")
     if not (found or options.origin):
         notes.notices.append(f"{name}: there are no readings in it.")
     notes.fraction_read = 1.0
@@ -90,13 +95,20 @@ def _pieces(layouts: Iterable[Layout], catalog: SeriesCatalog, notes: ReadNotes)
     """Yield the readings of each table, and refuse a series that two give for the same dates, as two gauges would."""
     spans: dict[str, dict[str, tuple[int, int]]] = {}  # by series, then table
     proofs: OrderProofs = {}
+    logs = OperatorLogs(catalog, notes, proofs)
     for layout in layouts:
+        if layout.stop:
+            logs.read(layout)
+            continue
         for series, rows in _table_pieces(layout, catalog, notes, proofs):
             notes.fraction_read = max(notes.fraction_read, min(layout.grid.fraction_read, 1.0))
             if len(ms := as_numpy(rows["time"])):
                 first, last = spans.setdefault(series, {}).get(layout.place, (FOREVER, ALWAYS))
                 spans[series][layout.place] = int(ms.min(initial=first)), int(ms.max(initial=last))
             yield series, rows  # even if all are held back, so that the series keep the file's order
+    for series, rows in logs:
+        spans.setdefault(series, {})["its operator's log"] = notes.logged[series][0][0], notes.logged[series][-1][1]
+        yield series, rows
     for series, tables in spans.items():
         for one, other in pairwise(sorted(tables, key=tables.__getitem__)):
             if tables[other][0] < tables[one][1] or tables[other] == tables[one]:
@@ -111,7 +123,7 @@ def _table_pieces(layout: Layout, catalog: SeriesCatalog, notes: ReadNotes, proo
     clocks: dict[str, SeriesClock | PeriodClock] = {}
     # A clock holds back the rows of a repeated hour, and puts all of a daily series' day at one time.
     written, placed = _CrowdedTimes(layout.grid), _CrowdedTimes(layout.grid)
-    for series, readings in TableReader(layout, catalog, notes, proofs):
+    for series, readings in TableReader(layout, catalog, notes, DatedRows(layout, proofs)):
         if series not in clocks and (period := catalog.period_of(series)):
             clocks[series] = PeriodClock(series, period, layout, catalog)
         elif series not in clocks:

@@ -14,7 +14,6 @@ from pumpflow.formats.headers.column_roles import YES_OR_NO, YES_OR_NO_ROLES
 from pumpflow.formats.headers.declarations import declared_datum, declared_status
 from pumpflow.formats.layouts.layout import DeclaredSeries, Layout, MarkColumn, ValueColumn
 from pumpflow.formats.layouts.plain_tables import CHOOSE_COLUMNS
-from pumpflow.formats.readings.dated_rows import DatedRows
 from pumpflow.formats.readings.file_series import SeriesCatalog, too_many_series
 from pumpflow.formats.readings.series_clock import ParsedReadings
 from pumpflow.formats.tables import limits
@@ -29,7 +28,6 @@ from pumpflow.formats.tables.grid import (
     with_nulls,
 )
 from pumpflow.formats.tables.numbers import Notation, NumberReader, is_number
-from pumpflow.formats.times.date_order import OrderProofs
 from pumpflow.formats.times.time_reader import Times
 from pumpflow.plumbing.arrow import text_column, to_arrow
 from pumpflow.plumbing.mentions import mention
@@ -181,7 +179,9 @@ def _first_doubt(cells: Categorical[str]) -> tuple[int, str] | None:
 class TableReader:
     """Reads one table into readings by series, converted to ft, cfs or rpm, and with their status bits."""
 
-    def __init__(self, layout: Layout, catalog: SeriesCatalog, notes: ReadNotes, proofs: OrderProofs) -> None:
+    def __init__(
+        self, layout: Layout, catalog: SeriesCatalog, notes: ReadNotes, rows: Iterable[tuple[Block, Times]]
+    ) -> None:
         self._layout, self._grid, self._catalog, self._notes = layout, layout.grid, catalog, notes
         header, options = layout.header, layout.header.options
         missing = [*options.missing, *(fact.text for fact in header.facts.of("missing"))]
@@ -189,7 +189,7 @@ class TableReader:
         words = dict.fromkeys(missing, "missing") | options.codes
         words |= {self._system.zero_flow: "missing"} if self._system.zero_flow else {}
         notation = Notation(options.decimal, header.source_system.ungrouped, words, has_options=True)
-        self._rows = DatedRows(layout, proofs)
+        self._rows = rows
         self._numbers = NumberReader(self._grid, self._value_columns, notation)
         self._markers, self._datum = _numbers_among(missing), declared_datum(header)
         self._title_status = declared_status(header.facts)
@@ -240,7 +240,10 @@ class TableReader:
     ) -> Iterator[tuple[str, ParsedReadings]]:
         wide, header = self._layout.wide, self._layout.header.names[source.column]
         cure = f"{_NOT_A_NUMBER} {_NOT_A_SERIES}" if wide else _NOT_A_NUMBER
-        values, empty = self._numbers.read(block.columns[source.column], block.lines, header, cure)
+        if self._layout.stop and source.column == self._layout.time.date:
+            values, empty = np.ones(len(block)), np.zeros(len(block), bool)
+        else:
+            values, empty = self._numbers.read(block.columns[source.column], block.lines, header, cure)
         self._apply_makers_values(block, source, described, values)
         self._check_not_split(block, source)
         marks, rows_of = _read_marks(block, source.marks, self._system.code_words), dict(_rows_by_series(described))

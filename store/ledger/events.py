@@ -36,7 +36,7 @@ class Coverage(NamedTuple):
     """
 
     reviewed: tuple[Span, ...] = ()  # by the file's approved readings: unapproved stored ones that it lacks go
-    answered: tuple[Span, ...] = ()  # by a source's reply: its own unapproved readings that it lacks go
+    answered: tuple[Span, ...] = ()  # by a source's reply or an operator's log: unprotected readings that it lacks go
     shielded: tuple[Span, ...] = ()  # by protected stored readings: the file adds no unapproved ones
 
 

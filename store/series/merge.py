@@ -123,7 +123,9 @@ def _patch(stored: StoredSeries, incoming: Incoming, span: tuple[int, int], load
     tables = [_with_load(table, load_id) for table in incoming.between(*span)]
     new, conflicts = one_at_each_time(parts.stacked(tables), policy)
     old = stored.table(*span)
-    decision = override(old, new, _protected_beside(stored, span, policy), policy)
+    resumed, first_resumed = _resumed_after_log(stored, new, policy)
+    decision = override(old, resumed, _protected_beside(stored, span, policy), policy)
+    decision = decision._replace(shared=min(decision.shared, first_resumed))
     patch = _Patch(decision.counts, conflict=int(conflicts.min(initial=FOREVER)), overruled=decision.overruled)
     patch.removed = [*decision.removed[:1].tolist(), *decision.removed[-1:].tolist()]
     patch.counts["conflicts"] = len(conflicts)
@@ -138,6 +140,22 @@ def _patch(stored: StoredSeries, incoming: Incoming, span: tuple[int, int], load
     if decision.taken.any() or not decision.kept.all():
         _write_changes(stored.objects, patch, old, new, decision)
     return patch
+
+
+def _resumed_after_log(stored: StoredSeries, new: pa.Table, policy: Policy) -> tuple[pa.Table, int]:
+    """Give the missing reading that ends an operator's log the stored state, if the record goes on from there.
+
+    It does if it has a reading at that time, or is in a stop. Also return the number of rows before the first changed.
+    """
+    time, first = as_numpy(new["time"]), len(new)
+    for row in np.flatnonzero(np.isin(time, [end for _, end in policy.logged]))[::-1].tolist() if policy.logged else ():
+        held = stored.before((end := int(time[row])) + 1)
+        if held and (held.time[0] == end or (held.value[0] == 0 and stored.at_or_after(end))):
+            state, own = stored.table(int(held.time[0]), int(held.time[0]) + 1), new.slice(row, 1)
+            columns = [(own if name in ("time", "load") else state)[name] for name in parts.STORED.names]
+            resumed = pa.Table.from_arrays(columns, schema=parts.STORED)
+            new, first = parts.stacked([new.slice(0, row), resumed, new.slice(row + 1)]), row
+    return new, first
 
 
 def _protected_beside(stored: StoredSeries, span: tuple[int, int], policy: Policy) -> tuple[bool, bool]:

@@ -14,6 +14,7 @@ from typing import Literal, Union, get_args, get_origin, get_type_hints
 from pumpflow import ResultList, Workspace
 from pumpflow.cli.parser import option_forms
 from pumpflow.commands import COMMANDS, options_of
+from pumpflow.commands.options import as_list
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.model import PYTHON, usage_of
 from pumpflow.schemas.rating import Gauged, Rating
@@ -94,7 +95,7 @@ def _entries(command):
         if usage_of(field).only != PYTHON:
             for flags, keys in option_forms(command, name, field):
                 is_renamed = flags and flags[-1][2:].replace("-", "_") != name
-                written = " ".join(filter(None, [", ".join(flags), keys.get("metavar")]))
+                written = " ".join(filter(None, [", ".join(flags), *as_list(keys.get("metavar"))]))
                 written += "..." * (keys.get("nargs") in ("+", "*"))
                 meaning = keys["help"].replace("%%", "%") + "; required" * bool(keys.get("required"))
                 yield flags[0] if flags else name, written, name * bool(is_renamed), meaning

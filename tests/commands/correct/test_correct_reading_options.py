@@ -40,6 +40,7 @@ REPLACEMENTS = {
     "period_minutes": (60, "TOA5,K7\nTIMESTAMP,B_Avg\nTS,ft\n,Avg\n2021-03-05 06:30,3\n", AT_SIX),
 }
 VALUES = {name: value for name, (value, _, _) in REPLACEMENTS.items()} | {"datum": "NAVD88", "sheet": "Second"}
+VALUES["covers"] = ("2021-03-05", "2021-03-05")
 FOR_CORRECTIONS = {
     "day_first": "series,kind,from,to,by\nHW,offset,05/03/2021,,1\n",
     "year_first": "series,kind,from,to,by\nHW,offset,21/03/05,,1\n",

@@ -1,14 +1,10 @@
 """A time that is spread over several columns is put together, and no part of it is lost."""
 
-import shutil
 from datetime import date, datetime, time
-from pathlib import Path
 
 import openpyxl
 import pytest
 from reading_kit import read, refusal, saved
-
-from pumpflow import Workspace
 
 
 @pytest.mark.parametrize("day", ["4/25/2020 12:00:00 AM", "4/25/2020 12:00\u202fam", "2020-04-25T00:00:00.000"])
@@ -88,90 +84,3 @@ def test_the_cure_for_a_time_in_several_columns_works(tmp_path):
     assert read(path, time_column=["Year", "Month", "Day", "Hour"], time_format="%Y %m %d %H").times() == [
         "2020-07-25 06:00"
     ]
-
-
-RUNS = [
-    ("1968-06-02 07:30", "1968-06-02 16:00", 1500),
-    ("1968-06-10 22:00", "1968-06-12 06:15", 1650),
-    ("1968-07-20 08:00", "1968-07-20 17:00", 1500),
-]
-
-
-@pytest.mark.parametrize(
-    "options",
-    [
-        {},
-        {"time_column": "Start"},
-        {"time_column": "Start", "series_column": "Pump"},
-        {"time_column": "Start", "columns": "RPM=N"},
-        {"time_column": "Stop", "columns": "RPM=N"},
-        {"time_column": ["Start", "Stop"], "columns": "RPM=N"},
-        {"time_column": "2", "columns": "4=N", "skip": 1},
-        {"time_column": "Start", "columns": "RPM=N", "frequency": "daily"},
-    ],
-)
-def test_a_log_of_runs_is_refused_whatever_the_options(tmp_path, options):
-    text = "Pump,Start,Stop,RPM\n" + "".join(f"1,{start},{stop},{rpm}\n" for start, stop, rpm in RUNS)
-    assert "a row for each stop" in refusal(saved(tmp_path, text), **options)
-
-
-@pytest.mark.parametrize(
-    ("names", "cells"),
-    [
-        ("Date,Time On,Time Off", "2020-07-25,7:30,16:00"),
-        ("Date,Time,Stopped", "2020-07-25,7:30,16:00"),
-        ("Date,Start,Stop", "2020-07-25,730,1600"),
-        ("StartDate,StartTime,EndDate,EndTime", "2020-07-25,7:30,2020-07-26,6:00"),
-        ("PUMP_START,PUMP_STOP", "2020-07-25 07:30,2020-07-25 16:00"),
-        ("From,To", "2020-07-25,2020-07-27"),
-        ("Aan,Uit", "2020-07-25 07:30,2020-07-25 16:00"),
-        ("Date,Ligou,Desligou", "2020-07-25,7:30,16:00"),
-        ("Time,Hz,Stop time", "2020-07-25 07:30,50,2020-07-25 16:00"),
-        ("Start,Stop", "2020-07-25 07:30,"),
-        ("Start,Run hours", "2020-07-25 07:30,8.5"),
-        ("Start,Duration (h)", "2020-07-25 07:30,8.5"),
-    ],
-)
-def test_runs_are_known_however_they_are_written(tmp_path, names, cells):
-    path = saved(tmp_path, f"{names},RPM\n{cells},1500\n")
-    assert "a row for each stop" in refusal(path)
-    assert "a row for each stop" in refusal(path, time_column="1", columns="RPM=N")
-
-
-@pytest.mark.parametrize(
-    ("names", "cells"),
-    [
-        ("time,Start level,Stop level", "2020-07-2# 07:30,2.5,1.5"),
-        ("time,Start speed,Stop speed", "2020-07-2# 07:30,900,300"),
-        ("time,Pump on,Pump off", "2020-07-2# 07:30,1,0"),
-        ("measured_at,received_at", "2020-07-2# 07:30,2020-07-2# 07:41"),
-        ("local,utc", "2020-07-2# 07:30,2020-07-2# 12:30"),
-        ("time,Peak,Time of peak", "2020-07-2# 07:30,2.5,2020-07-2# 07:12"),
-        ("Date,Run hours", "2020-07-2#,8.5"),
-        ("time,Checked on,Run hours", "2020-07-2# 07:30,2020-08-0#,8.5"),
-        ("time,start_date,end_date", "2020-07-2# 07:30,1985-01-01 00:00,2020-12-31 00:00"),
-        ("Start,Flow to lake", "2020-07-2# 07:30,91"),
-        ("End of interval", "2020-07-2# 07:30"),
-    ],
-)
-def test_other_tables_are_not_taken_for_runs(tmp_path, names, cells):
-    text = f"{names},RPM\n" + "".join(f"{cells.replace('#', day)},1500\n" for day in "56")
-    assert read(saved(tmp_path, text), time_column="1", columns="RPM=N").values() == [1500, 1500]
-
-
-def test_daily_values_may_give_both_ends_of_their_days(tmp_path):
-    path = saved(tmp_path, "Start,End,Q\n2020-07-25 00:00,2020-07-26 00:00,91\n")
-    assert read(path, time_column="Start", columns="Q=Q", frequency="daily").times() == ["2020-07-25 00:00"]
-
-
-def test_a_row_for_each_start_and_each_stop_gives_the_run_hours(tmp_path):
-    workspace = Workspace(tmp_path)
-    workspace.init()
-    shutil.copy(Path(__file__).parents[2] / "fixtures/file_cases/K7.toml", tmp_path / "config" / "stations")
-    text = "time,K7_RPM\n" + "".join(f"{start},{rpm}\n{stop},0\n" for start, stop, rpm in RUNS)
-    workspace.load(saved(tmp_path, text))
-    workspace.load(saved(tmp_path, "time,K7_H,K7_T\n1968-06-01 00:00,2,4\n", "stages.csv"), datum="NGVD29")
-    assert (
-        sum(month.run_hours for month in workspace.totals("K7", start="1968-06-01", end="1968-07-31"))
-        == 8.5 + 32.25 + 9
-    )

@@ -1,0 +1,151 @@
+"""Operators' logs in the record: their run hours, and how they meet one another. All the logs are synthetic."""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from pumpflow import PumpflowError, Workspace
+
+CASES = Path(__file__).parents[2] / "fixtures" / "file_cases"
+JUNE, JULY, AUGUST = ((f"1968-{month:02}-01", f"1968-{month:02}-{last}") for month, last in ((6, 30), (7, 31), (8, 31)))
+IN_JUNE, IN_JULY, OVERNIGHT = "06-02 07:00/06-02 16:00", "07-20 08:00/07-20 17:00", "06-30 22:00/07-01 06:00"
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    (tmp_path / "config" / "stations").mkdir(parents=True)
+    shutil.copy(CASES / "K7.toml", tmp_path / "config" / "stations")
+    workspace = Workspace(tmp_path)
+    stages = pd.DataFrame({"time": pd.date_range("1968-05-01", "1968-09-02", freq="h"), "K7_H": 2, "K7_T": 4})
+    workspace.load(stages, datum="NGVD29")
+    return workspace
+
+
+def log_of(workspace, *runs):
+    rows = "".join(f"1968-{run.replace('/', ',1968-')},1000\n" for run in runs)
+    (path := workspace.path / "log.csv").write_text(f"Start,Stop,RPM\n{rows}")
+    return path
+
+
+def load(workspace, *runs, **options):
+    return workspace.load(log_of(workspace, *runs), series="K7_RPM", **options)
+
+
+def speeds(workspace, **options):
+    rows = workspace.readings("K7_RPM", **options)
+    return {f"{row.time:%m-%d %H:%M}": None if pd.isna(row.value) else row.value for row in rows.itertuples()}
+
+
+def hours_and_days(workspace):
+    """Return the run hours, and the number of days with a flow."""
+    hours = sum(month.run_hours or 0 for month in workspace.totals("K7", by="month"))
+    return hours, int(workspace.daily("K7").flow_cfs.notna().sum())
+
+
+def test_the_command_gives_the_run_hours_and_every_day_that_is_covered(cli, workspace):
+    # 8.5 + 32.25 + 9 hours. Without its days, the log has whole days from 3 June to 19 July.
+    assert cli("load", CASES / "operator_log.csv", "--series", "K7_RPM").status == 0
+    assert hours_and_days(workspace) == (49.75, 47)
+    assert cli("load", "--covers", JUNE[0], JULY[1], CASES / "operator_log.csv", "--series", "K7_RPM").status == 0
+    assert hours_and_days(workspace) == (49.75, 61)
+
+
+def test_a_layout_can_give_the_days(workspace):
+    (workspace.path / "config/pumpflow.toml").write_text("[layouts.june]\ncovers = [1968-06-01, 1968-06-30]\n")
+    load(workspace, IN_JUNE, layout="june")
+    assert hours_and_days(workspace) == (9, 30)
+
+
+@pytest.mark.parametrize("covers", ["1968-06-01", JUNE[::-1], (JUNE[0], "1968-06-30 12:00"), (1, 2)])
+def test_the_days_must_be_two_dates_in_order(tmp_path, covers):
+    with pytest.raises(PumpflowError) as refusal:
+        Workspace(tmp_path).load(CASES / "operator_log.csv", covers=covers)
+    assert refusal.value.options == ("covers",)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_months_join_in_either_order_and_a_run_may_pass_from_one_to_the_next(workspace, order):
+    logs = [((IN_JUNE, OVERNIGHT), JUNE), ((IN_JULY,), JULY)][::order]
+    for runs, days in logs:
+        assert not load(workspace, *runs, covers=days).files[0].attention
+    assert hours_and_days(workspace) == (26, 61)
+    before = speeds(workspace)
+    for runs, days in logs:
+        load(workspace, *runs, covers=days)
+        assert speeds(workspace) == before
+
+
+def test_reverting_the_next_month_ends_the_log_again(workspace):
+    july = load(workspace, IN_JULY, covers=JULY).revision
+    load(workspace, IN_JUNE, covers=JUNE)
+    assert speeds(workspace)["07-01 00:00"] == 0
+    workspace.revert(july)
+    assert list(speeds(workspace).items())[-1] == ("07-01 00:00", None)
+
+
+def test_the_time_between_two_logs_is_no_stop(workspace):
+    load(workspace, IN_JUNE, covers=JUNE)
+    load(workspace, "08-10 01:00/08-10 02:00", covers=AUGUST)
+    assert hours_and_days(workspace) == (10, 61)
+
+
+@pytest.mark.parametrize("covers", [None, (JUNE[0], JULY[1])])
+@pytest.mark.parametrize(
+    ("runs", "hours"),
+    [
+        (("06-02 07:00/06-02 15:00", IN_JULY), 17),
+        (("06-02 07:00/06-02 18:00", IN_JULY), 20),
+        (("06-02 09:00/06-02 16:00", IN_JULY), 16),
+        ((IN_JUNE, "07-20 08:00/07-20 10:00"), 11),
+        ((IN_JUNE, "07-20 09:00/07-20 21:00"), 21),
+    ],
+)
+def test_a_corrected_log_leaves_no_old_start_or_stop(workspace, covers, runs, hours):
+    load(workspace, IN_JUNE, IN_JULY, covers=covers)
+    load(workspace, *runs, covers=covers)
+    assert hours_and_days(workspace)[0] == hours
+
+
+def test_a_log_is_replayed_as_it_was_loaded(workspace):
+    load(workspace, IN_JUNE, IN_JULY)
+    second = load(workspace, "06-02 07:00/06-02 15:00", IN_JULY).revision
+    load(workspace, "06-02 07:00/06-02 18:00", IN_JULY)
+    before = speeds(workspace)
+    workspace.revert(second)
+    assert speeds(workspace) == before
+
+
+def test_one_corrected_month_leaves_the_others_known(workspace):
+    load(workspace, IN_JUNE, IN_JULY, covers=(JUNE[0], AUGUST[1]))
+    load(workspace, "06-03 07:00/06-03 08:00", covers=JUNE)
+    assert hours_and_days(workspace) == (10, 92)
+
+
+def test_a_log_warns_of_an_earlier_run_that_it_cannot_speak_for(workspace):
+    load(workspace, IN_JUNE, IN_JULY)
+    assert "outside the log's span" in load(workspace, "06-03 07:00/06-03 16:00", IN_JULY).files[0].warnings[0]
+
+
+def test_a_log_does_not_take_the_place_of_telemetry_unasked(workspace):
+    workspace.load(pd.DataFrame({"time": pd.date_range("1968-06-01", periods=72, freq="h"), "K7_RPM": 900}))
+    with pytest.raises(PumpflowError, match="would take the place of 70 stored readings"):
+        load(workspace, "06-02 07:00/06-02 16:30", covers=JUNE)
+    load(workspace, IN_JUNE, covers=JUNE, replace=True)
+    assert hours_and_days(workspace) == (9, 30)
+
+
+def test_runs_of_whole_days_are_no_daily_series(workspace):
+    days = pd.date_range("1968-06-01", periods=40, freq="2D")
+    workspace.load(pd.DataFrame({"Start": days, "Stop": days + pd.Timedelta(days=1), "RPM": 1000}), series="K7_RPM")
+    assert hours_and_days(workspace) == (40 * 24, 79)
+
+
+def test_a_log_can_replace_a_stuck_speed(workspace, caplog):
+    workspace.load(pd.DataFrame({"time": pd.date_range("1968-06-01", periods=73, freq="h"), "K7_RPM": 900}))
+    day = "1968-06-02"
+    path = log_of(workspace, IN_JUNE)
+    workspace.correct("K7_RPM", "replace", file=path, start=day, end=day, covers=JUNE, reason="The log")
+    assert hours_and_days(workspace) == (24 + 9 + 24, 3)
+    assert not caplog.text
