@@ -25,7 +25,8 @@ R = TypeVar("R", bound=Result)
 RUNNING = "running"
 Ends = tuple[float, float]  # the values at a segment's start and end
 
-_READS_STAGES = flags.RATED | flags.IMPLAUSIBLE_STAGES
+_FLOWS = flags.RATED | flags.SIPHON
+_READS_STAGES = _FLOWS | flags.IMPLAUSIBLE_STAGES
 _SILENT = "speed unknown: its log is silent"
 _FALSE_SPEEDS = [state for bits, state in flags.IMPLAUSIBILITIES.items() if bits & flags.IMPLAUSIBLE_SPEED]
 
@@ -33,7 +34,7 @@ _FALSE_SPEEDS = [state for bits, state in flags.IMPLAUSIBILITIES.items() if bits
 class Segment(Result):
     start: datetime  # its start, on the workspace's clock
     end: datetime  # its end
-    state: str  # `running`, `stopped`, or why the flow is zero or unknown
+    state: str  # `running`, `stopped`, `siphoning`, or why the flow is zero or unknown
     speed: float  # the speed or status that held during it
     headwater_ft: Ends  # the headwater at its start and end, in the station's datum
     tailwater_ft: Ends  # the tailwater at its start and end
@@ -101,6 +102,7 @@ def _segments(window: Window, unit: int, found: Segments, known_ms: int) -> list
         is_used = found.flags & needed_flags != 0
         return np.where(is_used[:, None], np.column_stack([at_cuts[:-1], at_cuts[1:]]), np.nan)
 
+    unused = flags.RATED if found.rating and "stages" not in found.rating.needs else 0
     time, all_bits = found.time.astype("datetime64[ms]"), found.flags.tolist()
     states = {bits: _state(bits) for bits in set(all_bits)}
     names = {bits: flags.flag_names(bits) for bits in states}
@@ -110,9 +112,9 @@ def _segments(window: Window, unit: int, found: Segments, known_ms: int) -> list
         end=time[1:],
         state=[states[bits] for bits in all_bits],
         speed=np.where(found.flags & flags.SILENCE, np.nan, found.speeds()),
-        headwater_ft=ends(stages["headwater"], _READS_STAGES),
-        tailwater_ft=ends(stages["tailwater"], _READS_STAGES),
-        head_ft=ends(found.head, flags.RATED),
+        headwater_ft=ends(stages["headwater"], _READS_STAGES & ~unused),
+        tailwater_ft=ends(stages["tailwater"], _READS_STAGES & ~unused),
+        head_ft=ends(found.head, _FLOWS & ~unused),
         flow_cfs=np.column_stack(found.flows()),
         share_cfs=np.where(found.flags & flags.UNKNOWN, np.nan, found.volumes() / max(known_ms, 1)),
         flags=[names[bits].copy() for bits in all_bits],
@@ -125,7 +127,10 @@ def _state(bits: int) -> str:
     if bits & flags.SILENCE:
         return _SILENT
     if bits & flags.UNKNOWN:
-        return "; ".join(flags.CAUSES[cause][1] for cause in flags.cause_names(bits))
+        causes = "; ".join(flags.CAUSES[cause][1] for cause in flags.cause_names(bits))
+        return causes.replace("pumping", "siphoning") if bits & flags.PUMP_STOPPED else causes
+    if bits & flags.SIPHON:
+        return "siphoning"
     states = {flags.RATED: RUNNING, flags.OUT_OF_SERVICE: "out of service", flags.BELOW_NO_FLOW: "too slow"}
     return next((state for bit, state in states.items() if bits & bit), "stopped")
 

@@ -15,7 +15,7 @@ from pumpflow.plumbing.arrow import pooled
 from pumpflow.plumbing.clock import DAY_MS
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY
-from pumpflow.schemas.rating import Rating, VolumeParts
+from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.segments import Segments
 
 if TYPE_CHECKING:  # at run time it would import Numba
@@ -125,18 +125,15 @@ def _responses_by_year(
     """Return a row for each water year with any pumping: the year, the volume, and the volume's derivatives."""
     from pumpflow.kernels.exposure import sum_gradients
 
-    first_day, rule = window.start // DAY_MS, window.rule(unit, rating)
-    sums = np.zeros((len(DaySums._fields), len(weights)))
-    terms = RatedTerms(segments.time, segments.flags, segments.head, *segments.terms)
-    sum_gradients(terms, window.tailwater(unit), rule, first_day, weights, bool(rating.covariance), DaySums(*sums))
+    first_day, (equation, rule) = window.start // DAY_MS, window.rule(unit, rating, int(segments.time[0]))
+    sums = np.zeros((4 + len(rating.covariance or ()), len(weights)))
+    pieces = LinearFlow(segments.time, segments.flow_start, segments.flow_end, segments.flags)
+    terms, out = RatedTerms(segments.head, *segments.terms), DaySums._make([*sums[:4], sums[4:]])
+    sum_gradients(equation, pieces, terms, window.tailwater(unit), rule, first_day, weights, out)
     rows = []
     for year in np.unique(years[sums.any(axis=0)]).tolist():
-        *split, speed, tailwater, outlet = sums[:, years == year].sum(axis=1).tolist()
-        parts = VolumeParts(*split)
-        coefficients = rating.gradient(parts) if rating.covariance else ()
-        rows.append(
-            [year, parts.intercept + parts.drop, -tailwater - outlet, tailwater, outlet, speed / 100, *coefficients]
-        )
+        volume, speed, tailwater, outlet, *coefficients = sums[:, years == year].sum(axis=1).tolist()
+        rows.append([year, volume, -tailwater - outlet, tailwater, outlet, speed / 100, *coefficients])
     return rows
 
 
@@ -157,7 +154,7 @@ def volumes_by_band(window: "Window", plan: Plan, units: list[int], head_edges: 
     for unit in units:
         for segments in window.segments(unit, plan[unit]):
             rows, design_rpm = np.flatnonzero(segments.is_rated()), segments.rating and segments.rating.design_speed
-            is_at_design = design_rpm and window.inputs.station.units[unit].status
+            is_at_design = design_rpm and segments.is_on_off
             rpm = np.full(len(rows), design_rpm) if is_at_design else segments.speeds()[rows]
             head_ft = (segments.head[rows] + segments.head[rows + 1]) / 2
             volumes += np.histogram2d(head_ft, rpm, [head_edges, speed_edges], weights=segments.volumes()[rows])[0]

@@ -111,7 +111,8 @@ def _limits_of_station(use: Use) -> Iterator[_Limit]:
 
 
 def _status_limits(use: Use, series: CorrectedSeries) -> Iterator[_Limit]:
-    for least in {unit.running_at_least for unit in use.station.units if unit.status == use.entries}:
+    units = [unit for unit in use.station.units if use.role == "status" and use.entries in (unit.status, unit.speed)]
+    for least in {None} if use.role == "siphon" else {unit.running_at_least for unit in units}:
         with suppress(InputError):  # The station is refused until its file says what the status means.
             limits = status_limits(use.station, Gauge(use.role, (use.link(series),)).logged.links[0], least)
             on = f"{limits.part_on:g} and {limits.highest:g} for on"

@@ -20,16 +20,16 @@ STAGE, SPEED, OTHER = "stage", "speed or status", "other"
 class Use(NamedTuple):
     """One role that a series plays at one station, during a span."""
 
-    station: Station
+    station: Station  # with the entry's own limit on gaps and offsets of datums
     role: str
     entries: SeriesList  # the dated list that names the series
     span: Span  # in which that list takes its readings from the series
 
     def link(self, series: Series) -> Link:
-        return Link(series.id, series, *self.span, markers_of(series))
+        return Link(series.id, series, *self.span, markers_of(series), self.role, self.station)
 
     def far_limits_ft(self, series: Series) -> tuple[float, float]:
-        return FarStages(self.station, self.link(series)).limits_ft()
+        return FarStages(self.link(series)).limits_ft()
 
     def speed_periods(self) -> list[Period]:
         """Return the rating periods, within this span, of the units whose speed comes from this series.
@@ -64,7 +64,8 @@ class SeriesUses:
         for station in stations:
             for role, entries in [*station.gauges(), (ARCHIVE, station.archive or ())]:
                 for entry, span in zip(entries, spans_of_entries(entries), strict=True):
-                    self._by_name.setdefault(entry.series, []).append(Use(station, role, entries, span))
+                    use = Use(station.for_entry(entry), entry.role_in(role), entries, span)
+                    self._by_name.setdefault(entry.series, []).append(use)
 
     def of(self, series_id: str) -> list[Use]:
         """Return each station role that refers to a stored series, by its id or by any of its names."""

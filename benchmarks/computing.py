@@ -111,7 +111,10 @@ def _check_this_processor(root: Path) -> None:
     agree(case8_flow(hw, tw, rpm, **RATING), peers.case8(hw, tw, rpm))
     Workspace(root).recompute(force=True)
     agree(Workspace(root).daily("BENCH")["flow_cfs"], peers.with_tuned_numpy(root))
-    code = ["".join(kernel.inspect_asm().values()) for kernel in (case8._case8, days.rate_days)]
+    code = [
+        "".join(kernel.inspect_asm().values())
+        for kernel in (case8._case8, days.rate_days.for_class(case8.Case8Equation))
+    ]
     wide = [len(re.findall(r"vfn?m(?:add|sub)\d+pd.*ymm", assembly)) for assembly in code]
     name = os.environ["NUMBA_CPU_NAME"]
     print(f"  {name}: the answers agree; four-wide multiply-adds: {wide[0]} in case8_flow, {wide[1]} in the recompute")

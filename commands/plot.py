@@ -1,7 +1,7 @@
 """The `plot` command and the `traces` method: a station's stages, speeds and flows, in few enough points to draw."""
 
 import logging
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
@@ -52,7 +52,6 @@ from pumpflow.plumbing.clock import (
     DAY_MS,
     FIRST_YEAR,
     FOREVER,
-    HOUR_MS,
     LAST_YEAR,
     Span,
     date_ranges,
@@ -158,8 +157,10 @@ def traces(folder: WorkspaceFolder, options: TracesOptions) -> Traces:
 class _SeriesReader:
     """Reads stored series into chart lines, downsampled to the chart's time span and width."""
 
-    def __init__(self, record: CorrectedRecord, station: Station, columns: Columns, most_marked: int) -> None:
-        self.record, self._station, self._columns, self._most_marked = record, station, columns, most_marked
+    def __init__(
+        self, record: CorrectedRecord, station_for: Callable[[Series], Station], columns: Columns, most_marked: int
+    ) -> None:
+        self.record, self._station_for, self._columns, self._most_marked = record, station_for, columns, most_marked
         self._file_of = cache(partial(_file_of, record))
 
     def read(self, series: Series, line: Line, within: Span = (ALWAYS, FOREVER)) -> Line:
@@ -186,15 +187,17 @@ class _SeriesReader:
         readings = read_whole(series, self._columns.start - DAY_MS, self._columns.stop + DAY_MS)
         return replace(line, points=steps_of(readings.time // DAY_MS, readings.value, self._columns), series=series.id)
 
-    def differences(self, series: Series, other: Series, max_gap_ms: int) -> Readings:
+    def differences(self, series: Series, other: Series) -> Readings:
         """Return the daily differences between two stages, as `check` computes them."""
-        gauge = Gauge("neighbour", (Link(other.id, other, ALWAYS, FOREVER, markers_of(other)),))
+        station = self._station_for(series)
+        link = Link(other.id, other, ALWAYS, FOREVER, markers_of(other), "neighbour", self._station_for(other))
+        gauge = Gauge(link.role, (link,))
 
         def of_block(span: Span) -> dict[int, float]:
             own, beside = read_whole(series, *span), gauge.around(*span)
-            convert_datum(own, self._station, series.datum)
-            convert_datum(beside, self._station, other.datum)
-            return daily_differences(own, beside, max_gap_ms)
+            convert_datum(own, station, series.datum)
+            gauge.convert_datum(beside)
+            return daily_differences(own, beside, station.max_stage_gap_ms)
 
         start, stop = self._columns.start // DAY_MS * DAY_MS, -(-self._columns.stop // DAY_MS) * DAY_MS
         blocks = in_threads(of_block, split_span(start, stop, BLOCK_MS))
@@ -209,7 +212,7 @@ class _SeriesReader:
 
     def _converted(self, readings: Readings, series: Series, line: Line) -> Readings:
         if line.panel == "stage":
-            convert_datum(readings, self._station, series.datum)
+            convert_datum(readings, self._station_for(series), series.datum)
         return readings
 
     def _marks(self, series: Series, time: Ints) -> list[tuple[str, str]]:
@@ -246,12 +249,12 @@ class _Chart:
         self._view, self._flows = view, StationFlows(view, options.station, warns=False)
         self._station, self._problems = self._flows.station, list[str]()
         self._units, self._panels = OutputUnits(self._station.system), dict[str, str]()
+        self._of_entries: dict[str, Station] = {}  # by series: the station with that entry's own gap limit and offsets
         self._own = [entry for role, entries in self._station.gauges() for entry in self._entries_of(role, entries)]
         self._record_ms = self._period_of_record()
         start = min(self._record_ms[0], stop - DAY_MS) if start == ALWAYS else start
         stop = max(self._record_ms[1], start + DAY_MS) if stop == FOREVER else stop
         self._columns = Columns(start, stop, min(width, stop - start))
-        self._max_gap_ms = max(min(round(self._station.max_stage_gap_hours * HOUR_MS), FOREVER), 1)
 
     def traces(self, pending: Sequence[Correction] = ()) -> Traces:
         lines = [*self._readings(pending), *outlet_lines(self._station, self._columns), *self._flow_lines(pending)]
@@ -289,19 +292,30 @@ class _Chart:
         except InputError as error:
             self._problems.append(str(error))
 
+    def _station_for(self, series: Series) -> Station:
+        return self._of_entries.get(series.id, self._station)
+
     def _entries_of(self, role: str, entries: SeriesList) -> Iterator[_Entry]:
-        station, panel = self._station, "stage"
-        if role not in STAGES:
-            names = [unit.name for unit in station.units if station.gauges_of(unit).get(role) == entries]
-            panel = f"unit {', '.join(names)}"
-            self._panels[panel] = f"Unit{'s' * (len(names) > 1)} {', '.join(names)}"
+        station = self._station
         for entry, span in zip(entries, spans_of_entries(entries), strict=True):
+            own_role = entry.role_in(role)
+            panel = "stage" if role in STAGES else self._panel_of_units(role, own_role, entries)
             try:
                 series = self._flows.record.find(entry.series)
             except InputError as error:
                 self._problems.append(f"{station.file}: {role}: {error}")
                 continue
-            yield _Entry(Line(f"{role.capitalize()} {entry.series}", panel, role, NO_READINGS), series, span)
+            self._of_entries[series.id] = station.for_entry(entry)
+            style = own_role if own_role in (*STAGES, "speed") else "status"
+            yield _Entry(Line(f"{own_role.capitalize()} {entry.series}", panel, style, NO_READINGS), series, span)
+
+    def _panel_of_units(self, role: str, own_role: str, entries: SeriesList) -> str:
+        """Add a panel for the units that use some series, and return its key. A status among speeds has its own."""
+        names = [unit.name for unit in self._station.units if self._station.gauges_of(unit).get(role) == entries]
+        what = "" if own_role == role and role in ("speed", "status") else f" {own_role}"
+        panel = f"unit {', '.join(names)}{what}"
+        self._panels[panel] = f"Unit{'s' * (len(names) > 1)} {', '.join(names)}{what}"
+        return panel
 
     def _period_of_record(self) -> Span:
         ends = [
@@ -318,11 +332,13 @@ class _Chart:
         view, entries, changed = self._view, [*self._own, *self._overlaid()], {one.series for one in pending}
         marked = min(self._columns.number, self._most_points // (4 * len(entries)))
         now, raw, after = (
-            _SeriesReader(record, self._station, self._columns, marked)
+            _SeriesReader(record, self._station_for, self._columns, marked)
             for record in (self._flows.record, view.ignoring_corrections().record(), view.record(pending))
         )
         for line, series, within in entries:
-            line = replace(line, max_gap_ms=self._max_gap_ms if line.panel == "stage" else None)
+            line = replace(
+                line, max_gap_ms=self._station_for(series).max_stage_gap_ms if line.panel == "stage" else None
+            )
             if self._with_raw and series.corrections:
                 yield self._read(
                     raw, raw.record.series(series.id), replace(line, name=f"{series.id}, raw", role="raw"), within
@@ -346,7 +362,7 @@ class _Chart:
         return line.held_within(within[0], stop)
 
     def _with_its_datum(self, series: Series, line: Line) -> Line:
-        station, bits = self._station, int(np.bitwise_or.reduce(line.points.status))
+        station, bits = self._station_for(series), int(np.bitwise_or.reduce(line.points.status))
         if not (others := set(datums_in(bits, series.datum)) - {station.datum, *station.offsets_ft}):
             return line
         self._problems.append(
@@ -360,7 +376,7 @@ class _Chart:
             neighbour = line.role in STAGES and self._station.checks.of(line.role).neighbour
             if neighbour and other.id in self._view.snapshot.matches(neighbour) and series.id in (only or [series.id]):
                 self._panels[_DIFFERENCE] = f"Diff. ({self._units.label('ft')})"
-                points = reader.differences(reader.record.series(series.id), other, self._max_gap_ms)
+                points = reader.differences(reader.record.series(series.id), other)
                 yield Line(f"{series.id} − {other.id}, daily", _DIFFERENCE, "preview" if only else "overlay", points)
 
     def _overlaid(self) -> Iterator[_Entry]:

@@ -111,14 +111,14 @@ def _recorded_units(flows: StationFlows, study: Study, when: datetime) -> Iterat
     if not inputs.start <= to_ms(when) < inputs.stop:
         raise InputError(f"The readings run from {time_text(inputs.start)} to {time_text(inputs.stop)}.")
     plan = plan_of(station, _STAND_IN, [_stand_in_rating(station, unit, study, when) for unit in station.units])
-    for unit, day in zip(station.units, explain_day(inputs, plan, to_ms(when) // DAY_MS), strict=True):
+    for drive, day in zip(inputs.drives, explain_day(inputs, plan, to_ms(when) // DAY_MS), strict=True):
         now = next(segment for segment in day.segments if segment.start <= when < segment.end)
         share = (when - now.start) / (now.end - now.start)
         hw_ft, tw_ft = (float(start + share * (end - start)) for start, end in (now.headwater_ft, now.tailwater_ft))
         is_idle = now.share_cfs == 0
         runs = False if is_idle else True if 0 < now.speed < math.inf else None
-        speed = float(now.speed) if unit.speed else None
-        yield RecordedUnit(unit.name, runs, speed, hw_ft, tw_ft, None if now.state == RUNNING else now.state)
+        speed = None if drive.is_on_off_at(to_ms(when)) else float(now.speed)
+        yield RecordedUnit(day.name, runs, speed, hw_ft, tw_ft, None if now.state == RUNNING else now.state)
 
 
 def _stand_in_rating(station: Station, unit: Unit, study: Study, when: datetime) -> Rating:

@@ -13,7 +13,6 @@ from pumpflow.engine.series import Readings, in_pieces, key_of
 from pumpflow.plumbing.clock import BLOCK_MS, Span
 from pumpflow.plumbing.threads import in_threads
 from pumpflow.schemas.arrays import Bools, Floats
-from pumpflow.schemas.station import Station
 
 FAR_FT = 30.0  # No flood, tide or wet well leaves a band of levels this wide without a reading.
 
@@ -32,8 +31,8 @@ class _Band(NamedTuple):
 class FarStages:
     """Finds the outlier stages in one series of a gauge, after corrections and conversion to the station's datum."""
 
-    def __init__(self, station: Station, link: Link) -> None:
-        self._station, self._link, self._name = station, link, (link.series.id, link.start, link.stop)
+    def __init__(self, link: Link) -> None:
+        self._station, self._link, self._name = link.station, link, (link.series.id, link.start, link.stop)
         self._lock = Lock()  # Each window has a thread.
         self._limits: tuple[float, float] | None = None
         self.blocks: dict[str, bytes] = {}  # The bands of each block, under a checksum of what they come from.
@@ -68,7 +67,7 @@ class FarStages:
 
     @cached_property
     def _keys(self) -> dict[Span, str]:
-        _, series, start, stop, _ = self._link
+        series, start, stop = self._link.series, self._link.start, self._link.stop
         first, last = series.at_or_after(start), series.before(stop)
         blocks = range(first.time[0] // BLOCK_MS, last.time[0] // BLOCK_MS + 1) if first and last else ()
         spans = ((max(block * BLOCK_MS, start), min((block + 1) * BLOCK_MS, stop)) for block in blocks)

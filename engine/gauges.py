@@ -25,9 +25,11 @@ from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.correction import KINDS
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import LONG_PERIODS, OFFSET_DAYS
-from pumpflow.schemas.station import SeriesList, Station, Unit
+from pumpflow.schemas.station import DatedSeries, SeriesList, Station, Unit
 
 STAGES = ("headwater", "tailwater")
+_ON_OFF = {"status": "a pump runs", "siphon": "a siphon is open"}  # with what each tells
+_MOST_MEASURED_GAP_HOURS = 24
 _OTHER_PERIODS = {OFFSET_DAYS: "days that do not run from midnight", LONG_PERIODS: "periods of more than a day"}
 _UNIT_OF_ROLE = {"headwater": "ft", "tailwater": "ft", "neighbour": "ft", "speed": "rpm", "archive": "cfs"}
 # What else a series may measure. Only a speed's ratio to design_rpm counts, and much tells whether a pump runs.
@@ -52,6 +54,18 @@ class Link(NamedTuple):
     start: int
     stop: int
     markers: Markers
+    role: str  # its gauge's, but for a status among speeds
+    station: Station  # with the entry's own limit on gaps and offsets of datums
+    is_sparse: bool = False  # the entry allows gaps of over a day, so its flows are estimates
+
+    @classmethod
+    def of(cls, station: Station, role: str, entry: DatedSeries, series: Series, span: Span) -> "Link":
+        own, is_sparse = station.for_entry(entry), (entry.max_gap_hours or 0) > _MOST_MEASURED_GAP_HOURS
+        return cls(entry.series, series, *span, markers_of(series), entry.role_in(role), own, is_sparse)
+
+    @property
+    def is_on_off(self) -> bool:
+        return self.role in _ON_OFF
 
     def nearest(self, time: int) -> int:
         """Return `time` clamped to the span in which this series is used."""
@@ -72,8 +86,20 @@ class Gauge:
     def name(self) -> str:
         return ", ".join(link.name for link in self.links)
 
+    def link_at(self, time: int) -> Link:
+        return next((link for link in self.links if time < link.stop), self.links[-1])
+
     def series_at(self, time: int) -> str:
-        return next(link for link in self.links if time < link.stop).series.id
+        return self.link_at(time).series.id
+
+    def max_gap_ms(self, start: int, stop: int) -> int:
+        """Return the longest gap that any of a stage's series allows within a span."""
+        later = (link for link in self.links if start < link.start < stop)
+        return max(link.station.max_stage_gap_ms for link in (self.link_at(start), *later))
+
+    @property
+    def has_offsets(self) -> bool:
+        return any(link.station.offsets_ft for link in self.links)
 
     def read(self, start: int, stop: int) -> list[Readings]:
         return [
@@ -118,9 +144,9 @@ class Gauge:
                 rows.append(own.start + np.flatnonzero(np.isin(readings.value[own], markers)))
         return np.concatenate(rows) if rows else np.zeros(0, np.int64)
 
-    def convert_datum(self, readings: Readings, station: Station) -> None:
-        for link in self.links if station.offsets_ft else ():
-            convert_datum(readings.between(link.start, link.stop), station, link.series.datum)
+    def convert_datum(self, readings: Readings) -> None:
+        for link in self.links if self.has_offsets else ():
+            convert_datum(readings.between(link.start, link.stop), link.station, link.series.datum)
 
     def reach(self, start: int, stop: int) -> Span:
         """Return [start, stop) widened to include the nearest reading on each side."""
@@ -199,18 +225,20 @@ def resolve(station: Station, role: str, entries: SeriesList, source: Source) ->
     except InputError as error:
         raise InputError(f"{station.file}: {role}: {error}") from None
     links = tuple(
-        Link(entry.series, series, *span, markers_of(series))
+        Link.of(station, role, entry, series, span)
         for entry, series, span in zip(entries, found, spans_of_entries(entries), strict=True)
     )
-    for link in links:
-        _refuse_unsuitable(station, role, link)
+    for entry, link in zip(entries, links, strict=True):
+        _refuse_unsuitable(link.station, link.role, link)
+        _refuse_unused_offsets(entry, link)
     return Gauge(role, links)
 
 
 def _refuse_unsuitable(station: Station, role: str, link: Link) -> None:
     subject, series = f"{station.file}: {role} {link.name}", link.series
-    if role in ("speed", "status") and series.is_daily:
-        raise InputError(f"{subject} {_daily_fault(series, 'cannot say when the pump ran')}")
+    if role in ("speed", *_ON_OFF) and series.is_daily:
+        harm = "cannot say when it was open" if role == "siphon" else "cannot say when the pump ran"
+        raise InputError(f"{subject} {_daily_fault(series, harm)}")
     if role not in STAGES and (periods := _OTHER_PERIODS.get(series.frequency or "")):
         raise InputError(f"{subject} holds values of {periods}, so it is no {role}. Name another series.")
     if role == "archive" and series.statistic not in (None, "MEAN"):
@@ -237,6 +265,16 @@ def _refuse_unsuitable(station: Station, role: str, link: Link) -> None:
         )
 
 
+def _refuse_unused_offsets(entry: DatedSeries, link: Link) -> None:
+    """Refuse an entry's own offsets if its readings have no datum, since they would be taken as the station's."""
+    statuses = link.series.statuses(link.start, link.stop)
+    if entry.datum_offsets_ft and link.series.before(link.stop) and not status.datums_in(statuses, link.series.datum):
+        raise InputError(
+            f"{link.station.file}: {link.role} {link.name} has datum_offsets, but its readings are in no datum.\n"
+            f"Load its files again with {mention(datum=min(entry.datum_offsets_ft))}, or remove the offsets."
+        )
+
+
 def _unconvertible_datum(station: Station, link: Link) -> str | None:
     series, known = link.series, {station.datum, *station.offsets_ft}
     others = set(status.datums_in(series.statuses(link.start, link.stop), series.datum)) - known
@@ -250,7 +288,7 @@ def _unconvertible_datum(station: Station, link: Link) -> str | None:
 
 def _speed_units(station: Station, link: Link) -> set[str | None]:
     """Return the `speed_unit` of each rating of the units that take their speed from a series."""
-    units = [unit.name for unit in station.units if any(entry.series == link.name for entry in unit.speed or ())]
+    units = [unit.name for unit in station.units if any(entry.series == link.name for entry in unit.drives("speed"))]
     return {rating.speed_unit for rating in station.ratings if rating.design_speed and any(map(rating.covers, units))}
 
 
@@ -261,6 +299,8 @@ def _other_speed_unit(station: Station, link: Link) -> str | None:
 
 def _unit_fault(role: str, series: str, unit: str) -> str | None:
     quantity, wanted = quantity_of_declared(unit), _UNIT_OF_ROLE.get(role)
+    if not wanted and role not in _ON_OFF:  # a form's own input is in whatever unit its coefficients are for
+        return None
     if quantity in (None, *_OTHER_QUANTITIES.get(role, ())) or (wanted and is_as_large_as(unit, wanted)):
         return None
     again, option = "revert its load and load the file again", mention(unit={series: wanted or "on/off"})
@@ -269,7 +309,7 @@ def _unit_fault(role: str, series: str, unit: str) -> str | None:
             f"{role} must be in {wanted}. To have it converted, {again}. If its unit stays the same, convert the "
             f"file's values. If the file's unit is wrong, add {option}."
         )
-    need = f"{role} must be in {wanted}" if wanted else f"{quantity} does not tell whether a pump runs"
+    need = f"{role} must be in {wanted}" if wanted else f"{quantity} does not tell whether {_ON_OFF[role]}"
     return f"{need}. Name another series. If the file's unit is wrong, {again} with {option}."
 
 
@@ -301,12 +341,12 @@ def doubts(station: Station, gauge: Gauge) -> Iterator[str]:
     """Yield a warning for each of a gauge's series whose unit or frequency is doubtful for its role, but usable."""
     effect = " Until then, the flows that use it are marked E." * (gauge.role != "archive")
     for link in gauge.links:
-        for doubt in _about_declarations(station, gauge.role, link):
-            yield f"{station.file}: {gauge.role} {link.name} {doubt}{effect}"
+        for doubt in _about_declarations(station, link.role, link):
+            yield f"{station.file}: {link.role} {link.name} {doubt}{effect}"
 
 
 def doubtful_links(station: Station, gauge: Gauge) -> list[Link]:
-    return [link for link in gauge.links if any(_about_declarations(station, gauge.role, link))]
+    return [link for link in gauge.links if any(_about_declarations(station, link.role, link))]
 
 
 def marker_doubts(station: Station, gauge: Gauge) -> Iterator[str]:
@@ -316,19 +356,19 @@ def marker_doubts(station: Station, gauge: Gauge) -> Iterator[str]:
     """
     for link in gauge.links:
         for marker in link.markers.between(link.start, link.stop):
-            yield f"{station.file}: {about_marker(gauge.role, link, marker)}"
+            yield f"{station.file}: {about_marker(link.role, link, marker)}"
 
 
 def about_marker(role: str, link: Link, marker: Marker) -> str:
     as_on = mention(codes={f"{marker.value:.0f}": "on"})
-    may_mean_on = role == "status" and 1 < marker.value < 1e15
+    may_mean_on = role in _ON_OFF and 1 < marker.value < 1e15
     again = f"{as_on} if the pump ran, or else with " * may_mean_on + marker.option
     return f"{role} {link.name} {marker.problem}, and is not used. Load its file again with {again}."
 
 
 def _about_declarations(station: Station, role: str, link: Link) -> Iterator[str]:
     series, wanted = link.series, _UNIT_OF_ROLE.get(role)
-    if role in STAGES and series.is_daily:
+    if role in STAGES and series.is_daily and not link.is_sparse:
         yield _daily_fault(series, "hides tides and drawdown")
     if periods := _OTHER_PERIODS.get(series.frequency or ""):
         yield f"holds values of {periods}, which hide tides and drawdown. Use its breakpoint series."
@@ -367,14 +407,9 @@ def status_limits(station: Station, link: Link, running_at_least: float | None) 
         readings.update(dict(zip(values.tolist(), times.tolist(), strict=True)))
     levels = np.setdiff1d(list(readings), link.markers.among(np.array(list(readings), float)))
     above_zero = levels[levels > 0].tolist()
-    if readings[-1] > 1 and not above_zero:  # as loggers and databases that store True as -1 write it
-        raise InputError(
-            f"{station.file}: status {link.name} holds -1 and nothing above 0, so -1 may mean that the pump runs.\n"
-            f"Load its files again, with {mention(codes={'-1': 'on'})} if it does, or else {mention(missing='-1')}."
-        )
     if running_at_least is None:
         on = 1.0 if 1 in readings else min(above_zero, default=1.0)
-        limits = StatusLimits(part_on=min(on, 1) / 2, highest=2 * on)
+        limits = StatusLimits(lowest=max(-on / 20, -1.0), part_on=min(on, 1) / 2, highest=2 * on)
         _refuse_unclear(station, link, levels, limits)
         return limits
     most = max(_MOST_PUMPS, len(station.units))
@@ -386,15 +421,17 @@ def status_limits(station: Station, link: Link, running_at_least: float | None) 
 
 def _refuse_unclear(station: Station, link: Link, levels: Floats, limits: StatusLimits) -> None:
     """Raise InputError if a pump's status series looks like a count, a code or a measurement, and not on/off."""
-    users = (unit for unit in station.units if any(entry.series == link.name for entry in unit.status or ()))
+    users = (unit for unit in station.units if any(entry.series == link.name for entry in unit.drives("status")))
     units = [unit.name for unit in users if unit.running_at_least is None]
     odd = levels[limits.are_faults(levels) & (levels > 0)]
     is_measurement = len(odd) > _MOST_FAULT_VALUES or (len(odd) and limits.highest < 2)
     is_count_or_code = 2 in odd and (len(units) > 1 or levels[0] > 0)
     if is_measurement or is_count_or_code:
-        raise InputError(
-            f"{station.file}: status {link.name} is not only on and off: it holds "
-            f"{listed([f'{level:g}' for level in levels], 5)}.\n"
+        held = listed([f"{level:g}" for level in levels], 5)
+        cure = (
             f"Give unit{'s' * (len(units) > 1)} {', '.join(units)} running_at_least, the least value at which a unit "
             "runs. If the series counts the pumps that run, that is 1, 2, 3 and so on."
         )
+        if link.role == "siphon":
+            cure = f"Load it again and say what its values mean, like {mention(codes={'2': 'on'})}."
+        raise InputError(f"{station.file}: {link.role} {link.name} is not only on and off: it holds {held}.\n{cure}")

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
-from itertools import chain
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ from pumpflow.engine.far_stages import FarStages
 from pumpflow.engine.gauges import (
     STAGES,
     Gauge,
+    Link,
     StatusLimits,
     doubtful_links,
     doubts,
@@ -32,18 +33,27 @@ _BLOCKS_KEPT = 5  # Each speed keeps this many blocks, for the windows whose hol
 
 
 class Drive(NamedTuple):
-    """The gauge that tells whether a unit runs: a speed, a status, or a count of running pumps."""
+    """A gauge whose readings hold until the next: a speed, a status, a count of running pumps, a siphon or the like."""
 
     gauge: Gauge
-    running_at_least: float | None
+    running_at_least: float | None = None
+
+    def is_on_off_at(self, time: int) -> bool:
+        return self.gauge.link_at(time).is_on_off
 
     @property
-    def is_on_off(self) -> bool:
-        return self.gauge.role == "status"
+    def changes_of_kind(self) -> list[int]:
+        """The times at which a status gives way to a speed, or a speed to a status."""
+        return [later.start for link, later in pairwise(self.gauge.links) if link.is_on_off != later.is_on_off]
 
-    def of_unit(self, value: Floats) -> Floats:
-        """Convert counts of running pumps to this unit's 0 or 1. Speeds and on/off statuses are returned unchanged."""
-        return value if self.running_at_least is None else np.heaviside(value - self.running_at_least, 1)
+    def of_unit(self, readings: Readings) -> Floats:
+        """Return the values, with each count of running pumps converted to this unit's 0 or 1."""
+        if self.running_at_least is None:
+            return readings.value
+        value = readings.value.copy()
+        for rows in (link.rows(readings.time) for link in self.gauge.links if link.is_on_off):
+            value[rows] = np.heaviside(value[rows] - self.running_at_least, 1)
+        return value
 
     @property
     def logged(self) -> "Drive":
@@ -69,16 +79,20 @@ class StationInputs:
             Drive(gauges.get("speed") or gauges["status"], unit.running_at_least)
             for unit, gauges in zip(station.units, self.unit_gauges, strict=True)
         ]
-        self.status_limits: dict[Drive, list[StatusLimits]] = {
-            drive: [status_limits(station, link, drive.running_at_least) for link in drive.gauge.logged.links]
-            for drive in dict.fromkeys(self.drives)
-            if drive.is_on_off
+        # Each unit's other series that hold from one reading to the next, such as its siphon's, by role.
+        self.other_drives = [
+            {role: Drive(gauge) for role, gauge in gauges.items() if role not in (*STAGES, "speed", "status")}
+            for gauges in self.unit_gauges
+        ]
+        self.all_drives = list(dict.fromkeys(chain(self.drives, *(others.values() for others in self.other_drives))))
+        self.status_limits: dict[Drive, list[tuple[Link, StatusLimits]]] = {
+            drive: [(link, status_limits(station, link, drive.running_at_least)) for link in links]
+            for drive in self.all_drives
+            if (links := [link for link in drive.gauge.logged.links if link.is_on_off])
         }
-        self.far_stages = {
-            gauge: [FarStages(station, link) for link in gauge.links] for gauge in self.gauges if gauge.role in STAGES
-        }
+        self.far_stages = {gauge: list(map(FarStages, gauge.links)) for gauge in self.gauges if gauge.role in STAGES}
         self.doubtful = {gauge: doubtful_links(station, gauge) for gauge in self.gauges}
-        self._read_block = lru_cache(_BLOCKS_KEPT * len(self.drives))(_read_block)
+        self._read_block = lru_cache(_BLOCKS_KEPT * len(self.all_drives))(_read_block)
         self.start, self.stop = _period_of_record(self.gauges)
         self.first_day, self.stop_day = self.start // DAY_MS, -(-self.stop // DAY_MS)
         self.unfinished_day = self.stop // DAY_MS  # the first day whose end the readings do not reach
@@ -86,12 +100,14 @@ class StationInputs:
 
     @property
     def speed_drives(self) -> list[Drive]:
-        return [drive for drive in dict.fromkeys(self.drives) if not drive.is_on_off]
+        return [
+            drive for drive in dict.fromkeys(self.drives) if any(link.role == "speed" for link in drive.gauge.links)
+        ]
 
     @cached_property
     def warnings(self) -> list[str]:
         found = [doubt for gauge in self.gauges for doubt in doubts(self.station, gauge)]
-        statuses = (gauge for gauge in self.gauges if gauge.role == "status")
+        statuses = (Gauge(gauge.role, tuple(link for link in gauge.links if link.is_on_off)) for gauge in self.gauges)
         return found + [doubt for gauge in statuses for doubt in marker_doubts(self.station, gauge)]
 
     def windows(self, first_day: int = ALWAYS, stop_day: int = FOREVER) -> list[tuple[int, int]]:
@@ -120,7 +136,7 @@ class StationInputs:
         return [
             (start, stop, max(start, self.start), min(stop, self.stop)),
             [gauge.basis(start, stop) for gauge in self.gauges],
-            [self._implied_basis(drive, stop) for drive in self.drives],
+            [self._implied_basis(drive, stop) for drive in self.all_drives],
             self._verdicts,
         ]
 
@@ -129,7 +145,7 @@ class StationInputs:
         """The part of a cache key that depends on whole series: outlier and fault thresholds, and doubtful series."""
         return [
             [far.limits_ft() for of_gauge in self.far_stages.values() for far in of_gauge],
-            [tuple(limits) for of_drive in self.status_limits.values() for limits in of_drive],
+            [tuple(limits) for of_drive in self.status_limits.values() for _, limits in of_drive],
             [[link.start for link in links] for links in self.doubtful.values()],
         ]
 
@@ -145,7 +161,7 @@ class StationInputs:
         Only a window that called `log`, to judge a long interval between readings, depends on them.
         """
         facts: list[object] = []
-        for drive in dict.fromkeys(drive.logged for drive in self.drives):
+        for drive in dict.fromkeys(drive.logged for drive in self.all_drives):
             near = [link.series.basis(link.nearest(start), link.nearest(stop)) for link in drive.gauge.links]
             low, high = min(start, *(basis.low for basis in near)), max(stop, *(basis.high for basis in near))
             low, high = low - NEARBY_MS, high + NEARBY_MS + 1
@@ -161,7 +177,7 @@ class StationInputs:
         readings = self._nearby(drive.gauge, start, stop) if with_nearby else drive.gauge.around(start, stop)
         readings = self._with_implied(drive, readings)
         # A count of running pumps may be logged in one way at zero, and in another while only other units run.
-        state = (readings.value > 0).astype(np.int8) + (drive.of_unit(readings.value) > 0)
+        state = (readings.value > 0).astype(np.int8) + (drive.of_unit(readings) > 0)
         state[np.isnan(readings.value)] = UNKNOWN
         return Log(drive.gauge, readings.time, state)
 
@@ -196,7 +212,7 @@ class StationInputs:
     @cached_property
     def _implied(self) -> dict[Drive, tuple[list[Readings], list[Readings]]]:
         """The synthetic readings of each speed or status, in two lists: for changes of series, and `hold_last_stop`."""
-        return {drive: self._implied_by(drive) for drive in {*self.drives, *(drive.logged for drive in self.drives)}}
+        return {one: self._implied_by(one) for drive in self.all_drives for one in {drive, drive.logged}}
 
     def _implied_by(self, drive: Drive) -> tuple[list[Readings], list[Readings]]:
         joins = [join for join in drive.gauge.joins() if join.time[0] <= self.stop]
@@ -205,7 +221,7 @@ class StationInputs:
     def _held_last_stop(self, drive: Drive, joins: Sequence[Readings]) -> list[Readings]:
         candidates = [reading for reading in (drive.gauge.before(FOREVER), *joins) if reading]
         last = max(candidates, key=lambda reading: int(reading.time[0]), default=None)
-        if last and drive.of_unit(last.value)[0] <= 0 and last.time[0] < self.stop:
+        if last and drive.of_unit(last)[0] <= 0 and last.time[0] < self.stop:
             held = one_reading(last.time[0], last.value[0], last.status[0] | status.PROVISIONAL)
             return [held, one_reading(self.stop, np.nan, status.MISSING)]
         return []

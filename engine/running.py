@@ -38,7 +38,7 @@ def of_window(window: "Window", plan: Plan) -> bytes:
     midnights = window.start + DAY_MS * np.arange(days + 1)
     for unit, timeline in enumerate(plan):
         lowest = window.inputs.station.units[unit].lowest_running_speed
-        changes = [_changes(found, lowest) for found in window.segments(unit, timeline)]
+        changes = [_changes(found, None if found.is_on_off else lowest) for found in window.segments(unit, timeline)]
         changed, states, shares = map(np.concatenate, zip(*changes, strict=True))
         time = np.union1d(changed, midnights)
         held, edges = changed.searchsorted(time[:-1], "right") - 1, time.searchsorted(midnights)
@@ -56,9 +56,8 @@ def _changes(found: Segments, lowest_running_speed: float | None) -> tuple[Ints,
     """
     bits = found.flags
     rows = np.flatnonzero(np.append(True, bits[1:] != bits[:-1]) | bool(lowest_running_speed))
-    state = np.select(
-        [bits[rows] & _SPEED_UNKNOWN != 0, bits[rows] & flags.RUNNING != 0], [_UNKNOWN, _RUNNING], _STOPPED
-    )
+    signs = (flags.PUMP_STOPPED, _SPEED_UNKNOWN, flags.RUNNING)
+    state = np.select([bits[rows] & sign != 0 for sign in signs], [_STOPPED, _UNKNOWN, _RUNNING], _STOPPED)
     share = np.minimum(found.speeds() / lowest_running_speed, 1) if lowest_running_speed else 1.0
     return found.time[rows], state, np.where(state == _RUNNING, share, 0)
 

@@ -3,7 +3,8 @@
 import sys
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -18,16 +19,18 @@ from pumpflow.engine.series import Readings
 from pumpflow.engine.timeline import Period, Plan, Timeline, periods_in
 from pumpflow.kernels import layout
 from pumpflow.kernels.days import flag_stage_spans, rate_days
+from pumpflow.kernels.equations import Equation
 from pumpflow.plumbing.arrow import pooled
-from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, HOUR_MS
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER
 from pumpflow.plumbing.threads import in_threads
-from pumpflow.ratings.flow import rule_of
+from pumpflow.ratings.flow import kernel_terms
 from pumpflow.schemas import flags, status
 from pumpflow.schemas.arrays import Bytes, Floats, Ints
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.segments import Segments
 
 _NONE_FAR = np.zeros(0, np.uint8)
+_NO_INPUTS = layout.Inputs(np.zeros((0, 0)), np.zeros(0, np.int64), np.zeros(0, np.int64))
 # A free outfall is a tailwater that is always known and always below the centerline.
 _FREE_OUTFALL = layout.Stage(
     np.array([ALWAYS, FOREVER]),
@@ -65,16 +68,16 @@ class Window:
         self._speed_read: dict[Drive, Ints] = {}  # the flag SPEED_READ of each day
         self._marked: dict[Drive, Ints] = {}  # the rows of the suspected markers
         self.used_logs = False  # whether its flows depend on `StationInputs.log_basis`
-        for drive in dict.fromkeys(inputs.drives):
+        for drive in inputs.all_drives:
             readings = drive.gauge.around(start, stop)
             rows = readings.time.searchsorted(np.arange(start, stop + 1, DAY_MS))
             self._speed_read[drive] = (rows[1:] > rows[:-1]) * flags.SPEED_READ
             self.speeds[drive] = self._speed(drive, inputs.speed(drive, readings))
 
     def _speed(self, drive: Drive, readings: Readings) -> layout.Speed:
-        value = self._shown_speeds[drive] = drive.of_unit(readings.value)
+        value = self._shown_speeds[drive] = drive.of_unit(readings)
         faults = self._marked[drive] = drive.gauge.marker_rows(readings)
-        for link, limits in zip(drive.gauge.links, self.inputs.status_limits.get(drive, ()), strict=False):
+        for link, limits in self.inputs.status_limits.get(drive, ()):
             rows = link.rows(readings.time)
             faults = np.append(faults, rows.start + np.flatnonzero(limits.are_faults(readings.value[rows])))
         if len(faults):
@@ -98,17 +101,20 @@ class Window:
         markers = gauge.marker_rows(readings, extremes)
         for far in self.inputs.far_stages[gauge] if self._assumes_none_far else ():
             far.note(readings, self._span_of_readings)
-        gauge.convert_datum(readings, station)
+        gauge.convert_datum(readings)
         for link in self.inputs.doubtful[gauge]:
             readings.status[link.rows(readings.time)] |= status.ESTIMATED
         if len(markers):
             readings.value[markers], extremes = _MARKED_STAGE, (_MARKED_STAGE, _MARKED_STAGE)
-        elif station.offsets_ft:
+        elif gauge.has_offsets:
             extremes = extremes_of(readings.value)
-        max_gap_ms = min(round(station.max_stage_gap_hours * HOUR_MS), FOREVER)
         unknown = flags.NO_HEADWATER if gauge.role == "headwater" else flags.NO_TAILWATER
-        span = np.empty_like(readings.status)
-        flag_stage_spans(readings.time, readings.status, max_gap_ms, unknown, span)
+        span = np.full_like(readings.status, unknown)
+        for link in gauge.links:  # Each has its own limit, for the gaps that begin at its readings.
+            rows = link.rows(readings.time)
+            time, _, bits = readings.part(slice(rows.start, rows.stop + 1))
+            always = flags.ESTIMATED * link.is_sparse
+            flag_stage_spans(time, bits, link.station.max_stage_gap_ms, unknown, always, span[rows])
         is_far = self._far_stages(gauge, readings, extremes)
         if gauge.role == "headwater":
             _flag_unmeasured(gauge, readings.time, np.union1d(markers, np.flatnonzero(is_far)), span)
@@ -135,7 +141,7 @@ class Window:
         totals, scratch = WindowTotals.empty(len(plan), (self.start, self.stop)), self._scratch(self.start, self.stop)
         for unit, timeline in enumerate(plan):
             totals.days(unit).flags[:] = self._speed_read[self.inputs.drives[unit]]
-            for period, fixed in self._periods(timeline):
+            for period, fixed in self._periods(unit, timeline):
                 if fixed:
                     _add_fixed(totals.days(unit), self.start // DAY_MS, period, fixed)
                 else:
@@ -147,48 +153,58 @@ class Window:
         drive = self.inputs.drives[unit]
         totals = WindowTotals.empty(len(self.inputs.drives), (self.start, self.stop))
         totals = totals if turning is None else totals._replace(turning=turning)
-        for period, fixed in self._periods(timeline):
+        for period, fixed in self._periods(unit, timeline):
             if fixed:
                 yield Segments.without_flow(_cut_at_midnights(period), fixed)
                 continue
             _, cuts = scratch = self._scratch(period.start, period.stop)
             n = self._rate(unit, period, scratch, totals, keep=True)
             time, bits, rating = cuts.time[: n + 1], cuts.flags[:n], period.rating
-            self._flag_markers(unit, time, bits)
+            self._flag_markers(unit, time, bits, is_on_off := drive.is_on_off_at(period.start))
             rows = _rows_for(self.speeds[drive].time, period.start, period.stop)
             speeds = self.speeds[drive].time[rows], self._shown_speeds[drive][rows]
-            design_rpm = rating.design_speed if rating and rating.follows_speed and not drive.is_on_off else None
+            design_rpm = rating.design_speed if rating and rating.follows_speed and not is_on_off else None
             flows = cuts.flow_start[:n], cuts.flow_end[:n]
-            terms = cuts.intercept[:n], cuts.slope[:n], cuts.term[: n + 1]
-            yield Segments(rating, time, bits, cuts.head[: n + 1], *flows, *speeds, design_rpm, terms)
+            terms = cuts.ratio[:n], cuts.speed_term[:n], cuts.head_term[: n + 1]
+            yield Segments(rating, time, bits, cuts.head[: n + 1], *flows, *speeds, design_rpm, terms, is_on_off)
 
     def tailwater(self, unit: int) -> layout.Stage:
         gauges = self.inputs.unit_gauges[unit]
         return self.stages[gauges["tailwater"]] if "tailwater" in gauges else _FREE_OUTFALL
 
-    def rule(self, unit: int, rating: Rating | None) -> layout.Rule:
-        station = self.inputs.station
-        return _rule(rating, self.inputs.drives[unit].is_on_off, station.units[unit].lowest_running_speed)
+    def rule(self, unit: int, rating: Rating | None, time: int) -> tuple[Equation, layout.Rule]:
+        """Return the equation and the limits of a unit's rating, for the kind of series that it has at a time."""
+        is_on_off = self.inputs.drives[unit].is_on_off_at(time)
+        return _rule(rating, is_on_off, None if is_on_off else self.inputs.station.units[unit].lowest_running_speed)
 
-    def _flag_markers(self, unit: int, time: Ints, bits: Ints) -> None:
+    def speeds_alone(self, drive: Drive) -> Readings:
+        """Return a unit's speeds, with NaN in place of any status among them."""
+        time, value, bits, _ = self.speeds[drive]
+        for link in (link for link in drive.gauge.links if link.is_on_off):
+            value = np.where((link.start <= time) & (time < link.stop), np.nan, value)
+        return Readings(time, value, bits)
+
+    def _flag_markers(self, unit: int, time: Ints, bits: Ints, is_on_off: bool) -> None:
         """Flag the implausible segments that are caused by a missing-value marker or by a fault value in a status."""
         if not np.bitwise_or.reduce(bits) & flags.IMPLAUSIBLE:
             return
         rows, drive = np.flatnonzero(bits & flags.IMPLAUSIBLE_SPEED), self.inputs.drives[unit]
         holds = self.speeds[drive].time.searchsorted(time[rows], "right") - 1
-        bits[rows] |= np.where(np.isin(holds, self._marked[drive]), flags.MARKER, drive.is_on_off * flags.FAULT_STATUS)
+        bits[rows] |= np.where(np.isin(holds, self._marked[drive]), flags.MARKER, is_on_off * flags.FAULT_STATUS)
         rows = np.flatnonzero(bits & flags.IMPLAUSIBLE_STAGE)
         for stage in (self.stages[gauge] for gauge in self.inputs.unit_gauges[unit].values() if gauge.role in STAGES):
             after = stage.time.searchsorted(time[rows], "right")
             bits[rows[np.isnan(stage.value[after - 1]) | np.isnan(stage.value[after])]] |= flags.MARKER
 
-    def _periods(self, timeline: Timeline) -> Iterator[tuple[Period, int]]:
+    def _periods(self, unit: int, timeline: Timeline) -> Iterator[tuple[Period, int]]:
         """Yield (period, flag) for each period of a timeline in the window, split at the ends of the period of record.
 
         The flag is `OUTSIDE_RECORD`, `OUT_OF_SERVICE`, or 0 if the period's flow must be computed.
         """
         start, stop = max(self.start, self.inputs.start), min(self.stop, self.inputs.stop)
-        parts = (self.start, start, flags.OUTSIDE_RECORD), (start, stop, 0), (stop, self.stop, flags.OUTSIDE_RECORD)
+        changes = [time for time in self.inputs.drives[unit].changes_of_kind if start < time < stop]
+        within = ((first, last, 0) for first, last in pairwise([start, *changes, stop]))
+        parts = (self.start, start, flags.OUTSIDE_RECORD), *within, (stop, self.stop, flags.OUTSIDE_RECORD)
         for first, last, fixed in parts:
             for period in periods_in(timeline, max(first, self.start), min(last, self.stop)):
                 yield period, fixed if period.in_service else flags.OUT_OF_SERVICE
@@ -198,23 +214,46 @@ class Window:
 
         The kernel checks no bounds, and memory pages that it does not touch cost nothing.
         """
-        holds = max(_count(speed.time, start, stop) for speed in self.speeds.values())
+        drives = zip(self.inputs.drives, self.inputs.other_drives, strict=True)
+        holds = max(
+            sum(_count(self.speeds[one].time, start, stop) for one in (own, *others.values())) for own, others in drives
+        )
         readings = holds + sum(_count(stage.time, start, stop) for stage in self.stages.values())
         return _empty(layout.Holds, holds), _empty(layout.SegmentBuffers, readings + (stop - start) // DAY_MS + 4)
 
     def _rate(self, unit: int, period: Period, scratch: _Scratch, totals: WindowTotals, keep: bool) -> int:
         """Add a unit's flow over one period to `totals`, and return the number of segments kept in `scratch`."""
-        gauges, drive = self.inputs.unit_gauges[unit], self.inputs.drives[unit]
-        hw, speed = self.stages[gauges["headwater"]], self.speeds[drive]
-        tw, rule = self.tailwater(unit), self.rule(unit, period.rating)
-        rows = _rows_for(speed.time, period.start, period.stop)
-        speed = layout.Speed._make(column[rows] for column in speed)
+        equation, rule = self.rule(unit, period.rating, period.start)
+        stages = self.stages[self.inputs.unit_gauges[unit]["headwater"]], self.tailwater(unit)
+        series, days = (*stages, *self._held(unit, period)), totals.days(unit)
         kept, turning_ms, suitable_ms = rate_days(
-            hw, tw, speed, rule, period.start, period.stop, *scratch, keep, self.start // DAY_MS, totals.days(unit)
+            equation, *series, rule, period.start, period.stop, *scratch, keep, self.start // DAY_MS, days
         )
         if turning_ms:
             totals.turning.append(Turning(unit, period.start, turning_ms, suitable_ms))
         return kept
+
+    def _held(self, unit: int, period: Period) -> tuple[layout.Speed, layout.Inputs]:
+        """Return a unit's speed and its other inputs in a period, all at each time when any of them has a reading."""
+
+        def within(drive: Drive) -> layout.Speed:
+            rows = _rows_for(self.speeds[drive].time, period.start, period.stop)
+            return layout.Speed._make(column[rows] for column in self.speeds[drive])
+
+        speed, others = within(self.inputs.drives[unit]), self.inputs.other_drives[unit]
+        needed = [others[role] for role in (period.rating.inputs if period.rating else ())]
+        if not (siphon := others.get("siphon")) and not needed:
+            return speed, _NO_INPUTS
+        time = reduce(np.union1d, (within(drive).time for drive in filter(None, (*needed, siphon))), speed.time)
+        time = time[_rows_for(time, period.start, period.stop)]
+        held, inputs = [_held_at(self.speeds[drive], time) for drive in needed], _NO_INPUTS
+        if held:
+            bits = np.bitwise_or.reduce(list(map(_input_flags, held)))
+            inputs = inputs._replace(values=np.array([one.value for one in held]), flags=bits)
+        if siphon:
+            opening = _siphon_flags(_held_at(self.speeds[siphon], time), siphon.gauge.links[0].start)
+            inputs = inputs._replace(siphon=opening)
+        return _held_at(speed, time), inputs
 
 
 def map_windows(
@@ -225,10 +264,32 @@ def map_windows(
 
 
 @lru_cache
-def _rule(rating: Rating | None, is_on_off: bool, lowest_running_speed: float | None) -> layout.Rule:
-    rule = rule_of(rating, is_on_off)._replace(lowest_running_rpm=float(lowest_running_speed or 0))
-    least_rpm, most_rpm = rule.plausible_rpm
-    return rule._replace(plausible_rpm=(max(least_rpm, -sys.float_info.max), most_rpm))  # above _MARKED_SPEED
+def _rule(rating: Rating | None, is_on_off: bool, lowest_running_speed: float | None) -> tuple[Equation, layout.Rule]:
+    equation, rule = kernel_terms(rating, is_on_off)
+    plausible_rpm = max(rule.plausible_rpm[0], -sys.float_info.max), rule.plausible_rpm[1]  # above _MARKED_SPEED
+    return equation, rule._replace(plausible_rpm=plausible_rpm, lowest_running_rpm=float(lowest_running_speed or 0))
+
+
+def _held_at(series: layout.Speed, time: Ints) -> layout.Speed:
+    """Return the readings that hold at some times."""
+    rows = series.time.searchsorted(time, "right") - 1
+    return layout.Speed(time, series.value[rows], series.status[rows], series.hold[rows])
+
+
+def _input_flags(held: layout.Speed) -> Ints:
+    """Return the flags that each reading of an input gives to a flow."""
+    is_known = np.isfinite(held.value) & (held.hold & flags.SILENT_HOLD == 0)
+    own = held.status & (flags.ESTIMATED | flags.PROVISIONAL) | held.hold & flags.LONG_HOLD
+    return np.where(is_known, own.astype(np.int64), flags.NO_INPUT)
+
+
+def _siphon_flags(held: layout.Speed, closed_until: int) -> Ints:
+    """Return the flags that each reading of a siphon's series gives to a stopped pump."""
+    bits = _input_flags(held)
+    is_unknown, is_long = bits & flags.NO_INPUT != 0, bits & flags.LONG_HOLD != 0
+    bits = bits & ~flags.LONG_HOLD | is_long * flags.LONG_SIPHON_HOLD | is_unknown * flags.PUMP_STOPPED
+    bits |= ((held.value > 0) & ~is_unknown) * (flags.SIPHON | flags.PUMP_STOPPED)
+    return np.where(held.time < closed_until, 0, bits)
 
 
 def _flag_unmeasured(headwater: Gauge, time: Ints, wild: Ints, span: Bytes) -> None:

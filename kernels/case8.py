@@ -1,21 +1,51 @@
-"""The public function `case8_flow`, which applies a Case 8 rating to arrays of stages and speeds."""
+"""The equation of Case 8, and the public function `case8_flow`, which applies it to arrays of stages and speeds."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pumpflow.kernels.compiling import choose, kernel
-from pumpflow.kernels.equations import floored_and_capped, static_head
+from pumpflow.kernels.equations import LEAST_HEAD_FT, Derivatives, limited, static_head
 from pumpflow.kernels.layout import CASE8_CAP, ZERO, Index
-from pumpflow.kernels.power import signed_powers
+from pumpflow.kernels.power import log2, signed_powers
 from pumpflow.plumbing.threads import in_threads
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.errors import InputError
 
 _PIECE = 1 << 18  # points for a thread to take at once
 _BATCH = 256  # points that stay in the fastest cache from one loop to the next
+
+
+class Case8Equation(NamedTuple):
+    """Q = A·r + B·r^(1−2C)·H^C, held between 0 and 1.5·A·r. A negative head counts as −|H|^C."""
+
+    a: float
+    b: float
+    c: float
+
+    def speed_terms(self, ratio: Floats, inputs: Floats, out: Floats) -> None:
+        signed_powers(ratio, 1 - 2 * self.c, out, ZERO, Index(len(ratio)))
+        for k in range(len(ratio)):
+            out[k] *= self.b
+
+    def head_terms(self, head_ft: Floats, out: Floats, first: Index, stop: Index) -> None:
+        signed_powers(head_ft, self.c, out, first, stop)
+
+    def flow(self, ratio: float, speed_term: float, head_ft: float, head_term: float) -> tuple[float, int]:
+        at_zero_head = self.a * ratio
+        return limited(speed_term * head_term + at_zero_head, CASE8_CAP * at_zero_head)
+
+    def derivatives(self, ratio: float, speed_term: float, head_ft: float, head_term: float) -> Derivatives:
+        at_zero_head, drop = self.a * ratio, speed_term * head_term
+        if at_zero_head + drop > CASE8_CAP * at_zero_head:
+            return 0.0, CASE8_CAP * at_zero_head, (CASE8_CAP * ratio, 0.0, 0.0)
+        if at_zero_head + drop < 0:
+            return 0.0, 0.0, (0.0, 0.0, 0.0)
+        slope = 1.0 if self.c == 1 else self.c * abs(head_term) / max(abs(head_ft), LEAST_HEAD_FT)
+        by_c = drop * math.log(2) * log2(abs(head_ft) / ratio**2)
+        return speed_term * slope, at_zero_head + (1 - 2 * self.c) * drop, (ratio, drop / self.b, by_c)
 
 
 @kernel
@@ -34,7 +64,7 @@ def _case8(
         signed_powers(x, c, q, ZERO, Index(len(q)))
         for n in range(len(q)):
             r = speed[n] * (1 / design_rpm)
-            rated = floored_and_capped(r * (a + b * q[n]), CASE8_CAP * a * r)
+            rated, _ = limited(r * (a + b * q[n]), CASE8_CAP * a * r)
             q[n] = choose(speed[n] < design_rpm / 4, 0.0, choose(rated < math.inf, rated, math.nan))
 
 

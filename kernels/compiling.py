@@ -4,8 +4,9 @@ import logging
 import os
 import threading
 from collections.abc import Callable
-from functools import cache
+from functools import cache, wraps
 from pathlib import Path
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,13 +14,14 @@ import platformdirs
 import xxhash
 from numba.core import event
 from numba.core.caching import FunctionCache
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload_method
 
 from pumpflow.plumbing import clock
 from pumpflow.plumbing.files import can_write_in
 from pumpflow.schemas import daily, flags, status
 
 F = TypeVar("F", bound=Callable[..., Any])
+C = TypeVar("C", bound=type)
 
 # Full fast-math would remove the tests for NaN. The NumPy error model drops the zero check from
 # divisions, which would stop loops from vectorising. Without Numba's runtime a kernel cannot make an array,
@@ -48,6 +50,43 @@ def kernel(function: F) -> F:
         finally:
             numba.config.CACHE_DIR = theirs
     return cast(F, compiled)
+
+
+def equation_kernel(function: F) -> F:
+    """Compile a kernel whose first argument is a rating's equation, once for each class of equation that it meets.
+
+    Each gets cache files of its own, since two processes that add to one file at once can mix up their machine code.
+    """
+
+    @cache
+    def for_class(equation: type) -> Callable[..., Any]:
+        own = FunctionType(function.__code__, function.__globals__)
+        own.__qualname__ = f"{function.__name__}_{equation.__name__}"
+        # The cache notices edits only to this package.
+        return kernel(own) if equation.__module__.startswith(f"{__package__}.") else numba.njit(**_OPTIONS)(own)
+
+    @wraps(function)
+    def call(equation: Any, *arguments: Any) -> Any:
+        return for_class(equation.__class__)(equation, *arguments)
+
+    vars(call)["for_class"] = for_class
+    return cast(F, call)
+
+
+def compiled_methods(protocol: C) -> C:
+    """Let kernels call a protocol's methods on any named tuple that has them. Each is then compiled as a `step`."""
+    options = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
+
+    def register(name: str) -> None:
+        @wraps(getattr(protocol, name))  # Numba reads its signature
+        def method_of(own: Any, *_: Any) -> Any:
+            return getattr(own.instance_class, name, None)
+
+        overload_method(numba.types.BaseNamedTuple, name, jit_options=options, strict=False)(method_of)
+
+    for name in [name for name in vars(protocol) if not name.startswith("_")]:
+        register(name)
+    return protocol
 
 
 class _MachineCode(FunctionCache):  # type: ignore[misc]

@@ -1,37 +1,44 @@
 """The kernel of the daily mean, `rate_days`, followed by its steps in the order that it takes them.
 
 It classifies each speed reading, cuts the day at every reading, screens out implausible stages, rates both ends of each
-segment, and integrates the flows.
+segment, and integrates the flows. A stopped pump's flow is zero, unless its siphon is open.
 """
 
-from pumpflow.kernels.compiling import choose, kernel, loop, step
-from pumpflow.kernels.equations import (
-    cap_of,
-    floored_and_capped,
-    head_terms,
-    part_running_ratio,
-    speed_terms,
-    static_head,
+from pumpflow.kernels.compiling import choose, equation_kernel, kernel, loop, step
+from pumpflow.kernels.equations import Equation, find_head_terms, find_speed_terms, rated_head, static_head
+from pumpflow.kernels.layout import (
+    EXCESS,
+    ONE,
+    TOO_FAST,
+    ZERO,
+    Days,
+    Holds,
+    Index,
+    Inputs,
+    Rule,
+    SegmentBuffers,
+    Speed,
+    Stage,
 )
-from pumpflow.kernels.layout import EXCESS, ONE, TOO_FAST, ZERO, Days, Holds, Index, Rule, SegmentBuffers, Speed, Stage
 from pumpflow.plumbing.clock import DAY_MS
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bytes, Floats, Ints
 from pumpflow.schemas.daily import MOST_FLOW_CFS
 from pumpflow.schemas.status import MISSING, UNEXPLAINED
 
-_NEEDS_STAGES = flags.RATED | flags.LONG_HOLD
+_OF_SIPHON = flags.SIPHON | flags.LONG_SIPHON_HOLD
+_NEEDS_STAGES = flags.RATED | flags.LONG_HOLD | _OF_SIPHON
 _TURNING = flags.RATED | flags.BELOW_NO_FLOW | flags.NO_RATING | flags.IMPLAUSIBLE_SPEED
-
-
 _FAULT_VALUE = 4  # times max_rpm: beyond this a reading is no other shaft's speed either
 
 
-@kernel
+@equation_kernel
 def rate_days(
+    equation: Equation,
     hw: Stage,
     tw: Stage,
     speed: Speed,
+    inputs: Inputs,
     rule: Rule,
     start: int,
     stop: int,
@@ -47,18 +54,23 @@ def rate_days(
     the segments of the day before, so they stay in the processor's cache. A day is always summed alone and in order, so
     its total does not depend on how the work is split into windows or threads.
     """
-    classify_holds(speed, rule, holds)
+    classify_holds(speed, inputs, rule, holds.state)
+    find_speed_terms(equation, speed.value, inputs.values, rule, holds.ratio, holds.speed_term)
     is_suspect = needs_screening(hw, tw, rule)
     cursor, first = (ZERO, ZERO, ZERO), ZERO
     for day in range(start // DAY_MS, (stop - 1) // DAY_MS + 1):
         begin, end = max(start, day * DAY_MS), min(stop, (day + 1) * DAY_MS)
-        i, j, _ = cursor
+        i, j, k = cursor
         last, cursor = cut(hw, tw, speed.time, holds, rule.centerline_ft, begin, end, cursor, segments, first)
         if is_suspect:
             screen_stages(hw, tw, rule, i, j, segments, first, last)
-        rate(segments, first, last, rule)
+        rate(equation, segments, first, last, rule)
+        if rule.lowest_running_rpm:
+            scale_part_running(speed, rule, k, segments, first, last)
+        if len(inputs.siphon):
+            rate_siphon(tw, rule, j, segments, first, last)
         volume, known_ms, raised = _integrate(segments, first, last)
-        if not volume <= MOST_FLOW_CFS * DAY_MS:
+        if not abs(volume) <= MOST_FLOW_CFS * DAY_MS:
             screen_flows(segments, first, last)
             volume, known_ms, raised = _integrate(segments, first, last)
         days.volume[day - first_day] += volume
@@ -70,10 +82,11 @@ def rate_days(
 
 
 @kernel
-def flag_stage_spans(time: Ints, status: Bytes, max_gap_ms: int, unknown: int, span: Bytes) -> None:
+def flag_stage_spans(time: Ints, status: Bytes, max_gap_ms: int, unknown: int, always: int, span: Bytes) -> None:
     """Write to `span` the flags of each interval between consecutive stage readings.
 
-    An interval is unknown if either reading is missing, or if it is longer than `max_gap_ms`.
+    An interval is unknown if either reading is missing, or if it is longer than `max_gap_ms`. A known one has the flags
+    `always`, and those of its readings.
     """
     for n in range(len(time) - 1):
         both = status[n] | status[n + 1]
@@ -82,19 +95,14 @@ def flag_stage_spans(time: Ints, status: Bytes, max_gap_ms: int, unknown: int, s
         span[n] = (
             unknown | flags.UNEXPLAINED_STAGE * is_unexplained
             if is_gap
-            else both & (flags.ESTIMATED | flags.PROVISIONAL)
+            else both & (flags.ESTIMATED | flags.PROVISIONAL) | always
         )
-    span[-1] = unknown
 
 
 @loop
-def classify_holds(speed: Speed, rule: Rule, holds: Holds) -> None:
-    """Fill `holds` with the flags and the rating's speed terms for each speed reading.
-
-    These depend on speed alone, so they are computed once for each reading and not once for each segment.
-    """
+def classify_holds(speed: Speed, inputs: Inputs, rule: Rule, state: Ints) -> None:
+    """Write to `state` the flags that hold from each speed reading to the next, whatever the stages are."""
     time, value, status, hold = speed
-    state, intercept, slope = holds
     for k in range(len(time) - 1):
         is_slow = max(value[k], rule.lowest_running_rpm) < rule.no_flow_rpm
         rated = flags.RATED | (flags.PART_RUNNING if value[k] < rule.lowest_running_rpm else 0)
@@ -105,7 +113,14 @@ def classify_holds(speed: Speed, rule: Rule, holds: Holds) -> None:
         unknown = flags.NO_SPEED | flags.UNKNOWN_CODE * (status[k] & UNEXPLAINED == UNEXPLAINED)
         state[k] = unknown if status[k] & MISSING else flags.IMPLAUSIBLE_SPEED if absurd else known
     state[len(time) - 1] = flags.NO_SPEED
-    speed_terms(value, rule, intercept, slope)
+    for k in range(len(inputs.flags)):
+        if state[k] & flags.RATED:
+            state[k] = flags.NO_INPUT if inputs.flags[k] & flags.NO_INPUT else state[k] | inputs.flags[k]
+    for k in range(len(inputs.siphon)):
+        if not state[k] & (flags.RATED | flags.UNKNOWN):
+            state[k] = inputs.siphon[k] | (
+                state[k] & flags.LONG_HOLD if inputs.siphon[k] & flags.NO_INPUT else state[k]
+            )
 
 
 @loop
@@ -182,7 +197,7 @@ def cut(
             hw_ft, tw_ft = stage_at(hw.time, hw.value, i, t), stage_at(tw.time, tw.value, j, t)
             out.time[n], out.head[n] = t, static_head(hw_ft, tw_ft, centerline_ft)
             out.stage[n], out.state[n] = hw.span[i] | tw.span[j], holds.state[k]
-            out.intercept[n], out.slope[n] = holds.intercept[k], holds.slope[k]
+            out.ratio[n], out.speed_term[n] = holds.ratio[k], holds.speed_term[k]
             if t == stop:
                 return n, (i, j, k)
             n += ONE
@@ -215,11 +230,12 @@ def screen_stages(
 
     `i` and `j` are rows of the headwater and tailwater at or before the start of the first segment.
     """
+    uses_stages = flags.SIPHON * rule.has_rating | flags.RATED * rule.needs_stages
     for n in range(first, last):
-        if s.state[n] & flags.RATED and not s.stage[n] & flags.UNKNOWN:
+        if s.state[n] & uses_stages and not s.stage[n] & flags.UNKNOWN:
             i, j = latest(hw.time, s.time[n], i), latest(tw.time, s.time[n], j)
             fault = _implausible_flag(hw, tw, i, j, (s.time[n], s.time[Index(n) + ONE]), rule)
-            s.state[n] = fault if fault else s.state[n]
+            s.state[n] = fault | s.state[n] & flags.PUMP_STOPPED if fault else s.state[n]
 
 
 @loop
@@ -256,59 +272,97 @@ def _is_too_large(hw_ft: float, tw_ft: float, rule: Rule) -> bool:
 
 
 @loop
-def rate(s: SegmentBuffers, first: Index, last: Index, rule: Rule) -> None:
-    """Compute the flows and flags of the segments from `first` up to `last`, in loops that vectorise."""
-    # Neighbouring segments share a cut, so the costly H^C is taken once for both.
-    head_terms(s.head, rule, s.term, first, last + ONE)
+def rate(equation: Equation, s: SegmentBuffers, first: Index, last: Index, rule: Rule) -> None:
+    """Compute the pumped flows and the flags of the segments from `first` up to `last`, in loops that can vectorise."""
+    # Neighbouring segments share a cut, so a costly term of the head is taken once for both.
+    find_head_terms(equation, s.head, rule, s.head_term, first, last + ONE)
+    if_used = choose(rule.needs_stages, -1, 0)
     for n in range(first, last):
-        m = Index(n) + ONE
-        q0, q1 = s.intercept[n] + s.slope[n] * s.term[n], s.intercept[n] + s.slope[n] * s.term[m]
-        cap = cap_of(s.intercept[n], rule)
-        is_part = s.state[n] & flags.PART_RUNNING != 0
-        ratio = choose(is_part, part_running_ratio(rule), s.intercept[n] * rule.ratio_per_intercept)
-        raised = _rating_flags(s.head[n], s.head[m], q0, q1, cap, ratio, rule)
-        state = _state_flags(s.state[n], s.stage[n])
+        m, ratio = Index(n) + ONE, s.ratio[n]
+        q0, raised0 = equation.flow(ratio, s.speed_term[n], rated_head(s.head[n], rule), s.head_term[n])
+        q1, raised1 = equation.flow(ratio, s.speed_term[n], rated_head(s.head[m], rule), s.head_term[m])
+        raised = raised0 | raised1 | _head_flags(s.head[n], s.head[m], ratio, rule) & if_used
+        state = _state_flags(s.state[n], s.stage[n], s.stage[n] & if_used)
         is_rated = state & flags.RATED != 0
-        s.flow_start[n] = choose(is_rated, floored_and_capped(q0, cap), 0.0)
-        s.flow_end[n] = choose(is_rated, floored_and_capped(q1, cap), 0.0)
+        s.flow_start[n], s.flow_end[n] = choose(is_rated, q0, 0.0), choose(is_rated, q1, 0.0)
         s.flags[n] = state | choose(is_rated, raised, 0)
 
 
 @step
-def _state_flags(state: int, stage: int) -> int:
-    """Combine the flags of a segment's speed and stages into the segment's flags.
+def _state_flags(state: int, stage: int, used_stage: int) -> int:
+    """Combine the flags of a segment's speed and stages into the segment's flags. Later rules override earlier rules.
 
-    Later rules override earlier rules.
+    `used_stage` is 0 for a rating that needs no stages, although a long hold still needs the headwater.
     """
-    unknown_stage = stage & (flags.NO_HEADWATER | flags.NO_TAILWATER)
-    unknown_stage |= choose(stage & flags.UNEXPLAINED_STAGE != 0, flags.UNKNOWN_CODE, 0)
-    unwatched = (state & flags.LONG_HOLD != 0) & (stage & (flags.NO_HEADWATER | flags.MARKED_HEADWATER) != 0)
     silence = state & (flags.NO_SPEED | flags.SILENCE)
     stop_is_estimate = (state & (flags.LONG_HOLD | flags.SILENCE) == flags.LONG_HOLD) & (
         stage & flags.ADDED_HEADWATER != 0
     )
-    result = choose(
-        unknown_stage != 0, unknown_stage, state | stage & ~(flags.MARKED_HEADWATER | flags.ADDED_HEADWATER)
-    )
-    result = choose(state & flags.RATED != 0, result, state & ~flags.LONG_HOLD | stop_is_estimate * flags.ESTIMATED)
+    stopped = state & ~flags.LONG_HOLD | stop_is_estimate * flags.ESTIMATED
+    result = choose(state & flags.RATED != 0, _with_stages(state, used_stage), stopped)
     result = choose(state & flags.NO_RATING != 0, flags.NO_RATING, result)
-    return int(choose(unwatched, flags.UNWATCHED_HOLD | silence, result))
+    return int(choose((state & flags.LONG_HOLD != 0) & _is_unwatched(stage), flags.UNWATCHED_HOLD | silence, result))
 
 
 @step
-def _rating_flags(h0: float, h1: float, q0: float, q1: float, cap: float, ratio: float, rule: Rule) -> int:
-    low_head, high_head = choose(h0 < h1, h0, h1), choose(h0 > h1, h0, h1)
-    scale = choose(rule.ratio_per_intercept > 0, ratio**2, 1.0)
-    outside = (low_head < (rule.lowest_head_ft - EXCESS) * scale) | (
-        high_head > (rule.highest_head_ft + EXCESS) * scale
-    )
-    raised: int = (
-        choose(choose(q0 < q1, q0, q1) < -EXCESS, flags.SHUTOFF, 0)
-        | choose(choose(q0 > q1, q0, q1) > cap + EXCESS, flags.CAPPED, 0)
-        | choose(low_head < -EXCESS, flags.NEGATIVE_HEAD, 0)
-        | choose(outside, flags.OUTSIDE_RANGE, 0)
-    )
-    return raised
+def _with_stages(state: int, stage: int) -> int:
+    """Return the flags of a flow that uses the stages: why they are unknown, or else its own flags with theirs."""
+    unknown = stage & (flags.NO_HEADWATER | flags.NO_TAILWATER)
+    unknown |= choose(stage & flags.UNEXPLAINED_STAGE != 0, flags.UNKNOWN_CODE, 0)
+    return int(choose(unknown != 0, unknown, state | stage & ~(flags.MARKED_HEADWATER | flags.ADDED_HEADWATER)))
+
+
+@step
+def _is_unwatched(stage: int) -> bool:
+    """Return whether the headwater fails to show that the station's logger was alive."""
+    return stage & (flags.NO_HEADWATER | flags.MARKED_HEADWATER) != 0
+
+
+@step
+def _head_flags(h0: float, h1: float, ratio: float, rule: Rule) -> int:
+    low, high = choose(h0 < h1, h0, h1), choose(h0 > h1, h0, h1)
+    scale = choose(rule.scales_range, ratio**2, 1.0)
+    outside = (low < (rule.range_ft[0] - EXCESS) * scale) | (high > (rule.range_ft[1] + EXCESS) * scale)
+    return int(choose(low < -EXCESS, flags.NEGATIVE_HEAD, 0) | choose(outside, flags.OUTSIDE_RANGE, 0))
+
+
+@loop
+def scale_part_running(speed: Speed, rule: Rule, k: Index, s: SegmentBuffers, first: Index, last: Index) -> None:
+    """Scale each flow by the share of the time that the unit ran, where a low speed is the mean of its interval."""
+    for n in range(first, last):
+        if s.flags[n] & flags.PART_RUNNING:
+            k = latest(speed.time, s.time[n], k)
+            s.flow_start[n] *= speed.value[k] / rule.lowest_running_rpm
+            s.flow_end[n] *= speed.value[k] / rule.lowest_running_rpm
+
+
+@loop
+def rate_siphon(tw: Stage, rule: Rule, j: Index, s: SegmentBuffers, first: Index, last: Index) -> None:
+    """Give flows and flags to the segments in which the pump is stopped, and its siphon is open or long unread."""
+    for n in range(first, last):
+        state, m = s.flags[n], Index(n) + ONE
+        if not state & _OF_SIPHON:
+            continue
+        is_long, state = state & flags.LONG_SIPHON_HOLD != 0, state & ~flags.LONG_SIPHON_HOLD
+        if is_long and _is_unwatched(s.stage[n]):
+            state = flags.NO_INPUT | flags.PUMP_STOPPED
+        elif state & flags.SIPHON:
+            state = _with_stages(state | flags.LONG_HOLD * is_long, s.stage[n]) if rule.has_rating else flags.NO_RATING
+            state |= flags.PUMP_STOPPED
+        s.flags[n] = state
+        if state & flags.SIPHON:
+            j = latest(tw.time, s.time[n], j)
+            s.flow_start[n] = _siphon_flow(s.head[n], stage_at(tw.time, tw.value, j, s.time[n]), rule)
+            s.flow_end[n] = _siphon_flow(s.head[m], stage_at(tw.time, tw.value, j, s.time[m]), rule)
+
+
+@step
+def _siphon_flow(head_ft: float, tw_ft: float, rule: Rule) -> float:
+    """Return the flow through an open siphon. Water flows back to the intake only from a submerged outlet."""
+    k, reverse_k, n = rule.siphon
+    if head_ft <= 0:
+        return float(k * abs(head_ft) ** n)
+    return float(0.0 - reverse_k * head_ft**n) if tw_ft >= rule.centerline_ft else 0.0
 
 
 @loop
@@ -328,5 +382,9 @@ def _integrate(s: SegmentBuffers, first: Index, last: Index) -> tuple[float, int
 def screen_flows(s: SegmentBuffers, first: Index, last: Index) -> None:
     """Zero and flag the segments whose flow is impossibly large. Only absurd rating coefficients cause that."""
     for n in range(first, last):
-        if not (s.flow_start[n] <= MOST_FLOW_CFS and s.flow_end[n] <= MOST_FLOW_CFS):
-            s.flow_start[n], s.flow_end[n], s.flags[n] = 0.0, 0.0, flags.IMPLAUSIBLE_FLOW
+        if not (abs(s.flow_start[n]) <= MOST_FLOW_CFS and abs(s.flow_end[n]) <= MOST_FLOW_CFS):
+            s.flow_start[n], s.flow_end[n], s.flags[n] = (
+                0.0,
+                0.0,
+                flags.IMPLAUSIBLE_FLOW | s.flags[n] & flags.PUMP_STOPPED,
+            )

@@ -35,35 +35,46 @@ class Speed(NamedTuple):
     hold: Bytes  # the flags of the time from each reading to the next
 
 
-class Rule(NamedTuple):
-    """The rating in force and its limits, as the numbers that the kernels take. An absent limit is infinite."""
+class Inputs(NamedTuple):
+    """A unit's other series, at the times of its `Speed`. Each array is empty if the unit or its rating has none."""
 
-    has_rating: bool
-    a: float  # these six are a `KernelEquation`
-    b: float
-    speed_power: float
-    head_power: float
-    polynomial: tuple[float, float, float]
-    cap: float
-    follows_speed: bool  # never for a status, which means design speed
-    design_rpm: float
-    no_flow_rpm: float
-    plausible_rpm: tuple[float, float]
-    most_head_ft: float
-    centerline_ft: float
-    clamp: bool  # negative head counts as zero
-    lowest_head_ft: float
-    highest_head_ft: float
-    ratio_per_intercept: float  # 1 / a if those two are heads at design speed, to be scaled by r². Otherwise 0
-    lowest_running_rpm: float  # a lower speed is this one, for that share of the time. It is 0 if there is none
+    values: Floats  # a row for each series that the rating's equation needs
+    flags: Ints  # of those series together
+    siphon: Ints  # the flags that the siphon's series gives a stopped pump
+
+
+class SiphonEquation(NamedTuple):
+    """Q = k·sign(D)·|D|^n, where D is the drop from the headwater to the outlet."""
+
+    k: float
+    reverse_k: float
+    n: float
+
+
+class Rule(NamedTuple):
+    """The limits of the rating in force, as the numbers that the kernels take. An absent limit is infinite."""
+
+    has_rating: bool = False
+    needs_stages: bool = True
+    follows_speed: bool = False  # never for a status, which means design speed
+    design_rpm: float = 1.0
+    no_flow_rpm: float = 0.0
+    plausible_rpm: tuple[float, float] = (-np.inf, np.inf)
+    most_head_ft: float = np.inf
+    centerline_ft: float = -np.inf
+    least_head_ft: float = -np.inf  # 0 if a negative head counts as zero
+    range_ft: tuple[float, float] = (-np.inf, np.inf)
+    scales_range: bool = False  # its heads are at design speed, to be scaled by r²
+    lowest_running_rpm: float = 0.0  # a lower speed is this one, for that share of the time
+    siphon: SiphonEquation = SiphonEquation(0.0, 0.0, 1.0)
 
 
 class Holds(NamedTuple):
-    """The flags and the rating's speed terms that apply from each speed reading until the next."""
+    """The flags and the equation's terms that apply from each speed reading until the next."""
 
     state: Ints
-    intercept: Floats  # Q = intercept + slope·term, where the term depends on the head alone
-    slope: Floats
+    ratio: Floats  # speed / design speed
+    speed_term: Floats
 
 
 class SegmentBuffers(NamedTuple):
@@ -73,9 +84,9 @@ class SegmentBuffers(NamedTuple):
     head: Floats
     stage: Ints  # the flags of both stages' spans
     state: Ints  # these three are those of the speed reading that holds
-    intercept: Floats
-    slope: Floats
-    term: Floats  # at each time
+    ratio: Floats
+    speed_term: Floats
+    head_term: Floats  # at each time
     flow_start: Floats  # 0 where the flags say that it is unknown
     flow_end: Floats
     flags: Ints
@@ -93,24 +104,20 @@ class LinearFlow(NamedTuple):
 class RatedTerms(NamedTuple):
     """The arrays of `SegmentBuffers` from which the rated flows were computed."""
 
-    time: Ints
-    flags: Ints
     head: Floats
-    intercept: Floats
-    slope: Floats
-    term: Floats
+    ratio: Floats
+    speed_term: Floats
+    head_term: Floats
 
 
 class DaySums(NamedTuple):
-    """The parts of each day's volume, and its derivatives by the speed and by each level that decides the head."""
+    """Each day's volume, and its derivatives by the speed, by each level that decides the head, and by coefficients."""
 
-    intercept: Floats
-    drop: Floats
-    by_head_power: Floats
-    by_speed_power: Floats
-    by_speed: Floats  # of the whole volume, not of one part
+    volume: Floats
+    by_speed: Floats
     by_tailwater: Floats
     by_outlet: Floats
+    by_coefficient: Floats  # a row for each, or none
 
 
 class Days(NamedTuple):

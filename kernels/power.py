@@ -49,7 +49,7 @@ _float_of = _reinterpret(types.int64, types.float64)
 
 
 @step
-def _log2(x: float) -> float:
+def log2(x: float) -> float:
     # x = m·2^e with m between √½ and √2, where the series converges fastest.
     bits = _bits_of(x) + (_ONE - _ROOT_HALF)
     e = _float_of(np.int64(np.uint64(bits) >> np.uint64(52)) + _SHIFT_BITS) - (_SHIFT + 1023)
@@ -86,6 +86,6 @@ def signed_powers(x: Floats, c: float, out: Floats, first: Index, stop: Index) -
     """Write sign(x)·|x|^c to `out`. Zero, subnormals and NaN pass through, and the size stays within 2^±1000."""
     # Two short loops beat one long one, of which the processor can overlap fewer turns.
     for n in range(first, stop):
-        out[n] = c * _log2(abs(x[n]))
+        out[n] = c * log2(abs(x[n]))
     for n in range(first, stop):
         out[n] = choose(abs(x[n]) >= _SMALLEST, math.copysign(_exp2(out[n]), x[n]), x[n])

@@ -213,4 +213,5 @@ def _rescaled(model: M, apply: Callable[[float, float], float]) -> M:
     }
     if isinstance(model, Rating):
         changes |= model.coefficients_in(apply(1, FOOT_M))
+        changes |= {"siphon": model.siphon.rescaled(apply(1, FOOT_M))} if model.siphon else {}
     return model.model_copy(update=changes)

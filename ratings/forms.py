@@ -1,17 +1,21 @@
 """The forms of rating equation, by the `case` of a station file, and the affinity laws.
 
-A new form is a subclass of `schemas.rating.Rating`, and a line in `FORMS`. `kernels/` computes the daily flows.
+A new form is a subclass of `schemas.rating.Rating` that is listed in `FORMS`, and its equation in `kernels/`. An
+equation is imported only when it is asked for, so that reading a station file does not wait for Numba.
 """
 
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
-from pumpflow.kernels.layout import CASE8_CAP
+from pumpflow.ratings.table import Table
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.model import Number, Positive
-from pumpflow.schemas.rating import KernelEquation, Rating, VolumeParts
+from pumpflow.schemas.rating import Rating
+
+if TYPE_CHECKING:
+    from pumpflow.kernels.equations import Equation
 
 
 class Case5(Rating):
@@ -24,8 +28,14 @@ class Case5(Rating):
     def coefficients_in(self, foot: float) -> dict[str, Any]:
         return {"c0": self.c0 * foot**3, "c1": self.c1 * foot**2, "c2": self.c2 * foot}
 
-    def kernel_equation(self) -> KernelEquation:
-        return KernelEquation(a=self.c0, b=1.0, polynomial=(self.c1, self.c2, 0.0))
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return ("stages",)
+
+    def kernel_equation(self) -> "Equation":
+        from pumpflow.kernels.case5 import Case5Equation
+
+        return Case5Equation(float(self.c0), float(self.c1), float(self.c2))
 
 
 Coefficients = tuple[float, float, float]  # A, B and C of Case 8
@@ -38,18 +48,21 @@ class Case8(Rating):
     District's rating guidelines (2008).
     """
 
-    follows_speed = True
+    takes_covariance = True
 
     a: Positive
     b: Annotated[Number, Field(lt=0)]
     c: Positive
     design_speed: Positive = Field(alias="design_rpm")
 
-    def kernel_equation(self) -> KernelEquation:
-        return KernelEquation(self.a, self.b, speed_power=1 - 2 * self.c, head_power=self.c, cap=CASE8_CAP)
+    @property
+    def needs(self) -> tuple[str, ...]:
+        return "stages", "speed"
 
-    def gradient(self, parts: VolumeParts) -> Coefficients:
-        return parts.intercept / self.a, parts.drop / self.b, parts.by_head_power - 2 * parts.by_speed_power
+    def kernel_equation(self) -> "Equation":
+        from pumpflow.kernels.case8 import Case8Equation
+
+        return Case8Equation(float(self.a), float(self.b), float(self.c))
 
     def coefficients_in(self, foot: float) -> dict[str, Any]:
         (a, b, _), change = rescaled_case8((self.a, self.b, self.c), foot)
@@ -108,7 +121,4 @@ def at_design_speed(q_cfs: Floats, head_ft: Floats, speed_ratio: Floats) -> tupl
     return q_cfs / speed_ratio, head_ft / speed_ratio**2
 
 
-FORMS: dict[int, type[Rating]] = {
-    5: Case5,
-    8: Case8,
-}
+FORMS: dict[int | str, type[Rating]] = {8: Case8, 5: Case5, "table": Table}

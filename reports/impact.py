@@ -331,7 +331,7 @@ def _draw_curves(review: Review, rating: Rating, overlaps: list[_Overlap], name:
     by_head = {head: volume for head, volume in sorted(review.exposures[rating].by_head.items()) if volume}
     head_ft = np.linspace(min(by_head), max(by_head) + 1, 60) / HEAD_BINS_PER_FT
     # The same speed for all, so that a change of design speed shows. An on/off unit has no speed.
-    has_speed = any(unit.speed for unit in review.station.units if rating.covers(unit.name))
+    has_speed = any(unit.drives("speed") for unit in review.station.units if rating.covers(unit.name))
     rpm = rating.design_speed if has_speed and rating.follows_speed else None
     chart = charts.figure("Static head (ft)", "Flow of a unit (cfs)", 380)
     for n, old in enumerate(replaced):

@@ -16,6 +16,7 @@ PARTIAL = 1 << 11
 CORRECTED = 1 << 23
 APPROVED = 1 << 24
 PART_RUNNING = 1 << 25
+SIPHON = 1 << 31
 
 # Why a flow is unknown. The two for stages fit in a byte beside ESTIMATED and PROVISIONAL.
 NO_HEADWATER = 1 << 0
@@ -29,16 +30,18 @@ IMPLAUSIBLE_HEAD = 1 << 20
 IMPLAUSIBLE_FLOW = 1 << 21
 FAR_HEADWATER = 1 << 26
 FAR_TAILWATER = 1 << 27
+NO_INPUT = 1 << 32
 IMPLAUSIBLE_STAGES = IMPLAUSIBLE_STAGE | IMPLAUSIBLE_HEAD | FAR_HEADWATER | FAR_TAILWATER
 IMPLAUSIBLE = IMPLAUSIBLE_SPEED | IMPLAUSIBLE_STAGES | IMPLAUSIBLE_FLOW
-UNKNOWN = NO_HEADWATER | NO_TAILWATER | NO_SPEED | UNWATCHED_HOLD | OUTSIDE_RECORD | NO_RATING | IMPLAUSIBLE
+UNKNOWN = NO_HEADWATER | NO_TAILWATER | NO_SPEED | NO_INPUT | UNWATCHED_HOLD | OUTSIDE_RECORD | NO_RATING | IMPLAUSIBLE
 
 # States that are no fault.
 RATED = 1 << 15
 OUT_OF_SERVICE = 1 << 16
 SPEED_READ = 1 << 17  # the unit has a speed reading on this day
-# Any of these shows that a unit ran, since a stage is looked at only while one does.
-RUNNING = RATED | NO_RATING | NO_HEADWATER | NO_TAILWATER | IMPLAUSIBLE & ~IMPLAUSIBLE_SPEED
+PUMP_STOPPED = 1 << 33  # the other flags are those of the unit's siphon
+# Without PUMP_STOPPED, any of these shows that a unit ran, since its other series are looked at only while it does.
+RUNNING = RATED | NO_RATING | NO_HEADWATER | NO_TAILWATER | NO_INPUT | IMPLAUSIBLE & ~IMPLAUSIBLE_SPEED
 
 MARKER = 1 << 22  # beside IMPLAUSIBLE_SPEED or IMPLAUSIBLE_STAGE in a segment: the reading is a suspected marker
 FAULT_STATUS = 1 << 28  # beside IMPLAUSIBLE_SPEED: the reading is a status that means neither on nor off
@@ -46,6 +49,7 @@ SILENCE = 1 << 29  # beside NO_SPEED: the speed's log is silent
 UNKNOWN_CODE = 1 << 30  # beside NO_SPEED, NO_HEADWATER or NO_TAILWATER: the reading has a code of unknown meaning
 
 UNEXPLAINED_STAGE = 1 << 4  # only in a stage's byte: it becomes UNKNOWN_CODE
+LONG_SIPHON_HOLD = 1 << 34  # only in a hold's state: it becomes LONG_HOLD, or NO_INPUT if the headwater is unknown
 SILENT_HOLD = 1 << 7  # only in a speed's byte, beside LONG_HOLD: the time until the next reading is a silence
 MARKED_HEADWATER = 1 << 5  # only in a stage's byte: between two markers or far stages, nothing shows the logger alive
 ADDED_HEADWATER = 1 << 7  # only in a stage's byte, and not in UNKNOWN: a correction added the readings
@@ -57,16 +61,17 @@ FLAGS = {
     "below_no_flow": (BELOW_NO_FLOW, "a unit turned too slowly to move water"),
     "capped": (CAPPED, "the equation gave more than 1.5 times the flow at zero head"),
     "corrected": (CORRECTED, "a correction of one of its series covers some of the day"),
-    "estimated": (ESTIMATED, "a reading with code E, a daily stage or a series in a doubtful unit was used"),
+    "estimated": (ESTIMATED, "an estimated reading, a sparse stage or a doubtful unit was used, or a table extended"),
     "implausible": (IMPLAUSIBLE, "a reading that cannot be true was not used"),
-    "long_hold": (LONG_HOLD, "a running speed was held for longer than max_hold_days"),
+    "long_hold": (LONG_HOLD, "a running speed or an open siphon was held for longer than max_hold_days"),
     "negative_head": (NEGATIVE_HEAD, "the headwater stood above the outlet"),
     "no_rating": (NO_RATING, "a unit turned with no rating in force"),
-    "outside_range": (OUTSIDE_RANGE, "the head was outside the rating's range"),
+    "outside_range": (OUTSIDE_RANGE, "the head, or a table's speed, was outside the rating's range"),
     "part_running": (PART_RUNNING, "a speed below lowest_running_speed was taken as running for part of its time"),
     "partial": (PARTIAL, "the mean covers only part of the day"),
     "provisional": (PROVISIONAL, "a provisional reading was used"),
     "shutoff": (SHUTOFF, "the head was too high for the speed, so the flow was zero"),
+    "siphon": (SIPHON, "a unit's siphon was open while its pump was stopped"),
 }
 
 CAUSES = {
@@ -76,6 +81,7 @@ CAUSES = {
     "no_rating": (NO_RATING, "no rating in force while pumping"),
     "headwater_unknown": (NO_HEADWATER, "headwater unknown while pumping"),
     "tailwater_unknown": (NO_TAILWATER, "tailwater unknown while pumping"),
+    "input_unknown": (NO_INPUT, "siphon or other input unknown"),
     "unknown_code": (UNKNOWN_CODE, "a code or quality of unknown meaning"),
     "implausible": (IMPLAUSIBLE, "an implausible reading"),
 }

@@ -1,12 +1,13 @@
 """The model of a `[[ratings]]` block: the keys that every form of rating has. The forms are in `ratings/forms.py`."""
 
+import json
 import math
 from abc import abstractmethod
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -27,33 +28,27 @@ from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import Count, LocalTime, Model, Name, Number, Positive, Range
 
 # Each speed's key in JSON and in a file that is in rpm, and its field, which is also its key beside a `speed_unit`.
-SPEED_KEYS = {"design_rpm": "design_speed", "no_flow_rpm": "no_flow_speed", "max_rpm": "max_speed"}
+SPEED_KEYS = {
+    "design_rpm": "design_speed",
+    "no_flow_rpm": "no_flow_speed",
+    "max_rpm": "max_speed",
+    "speeds_rpm": "speeds",
+}
 USUAL_RPM = 1000.0  # stands in for an unknown design speed, to tell how far below zero a speed can be
 SpeedUnit = Annotated[Literal["rpm", "Hz", "percent"], BeforeValidator(lambda unit: speed_unit_of(str(unit)) or unit)]
 
 
-class KernelEquation(NamedTuple):
-    """The coefficients of Q = a·r + b·r^speed_power·T(H), to which every form of rating is reduced for the kernels.
+class Siphon(Model):
+    """A rating's `siphon` key: Q = k·sign(D)·|D|^n in cfs flows through a stopped unit, for a drop D in feet."""
 
-    Q is in cfs, and the static head H in feet. r is speed / design speed, or 1 for a form that does not depend on
-    speed. T(H) is sign(H)·|H|^head_power, or a polynomial in H if `head_power` is 0.
-    """
+    k: Annotated[Number, Field(ge=0)]
+    n: Positive = 0.5
+    reverse_k: Annotated[Number, Field(ge=0)] | None = None  # in place of k, for flow back to the intake
 
-    a: float
-    b: float
-    speed_power: float = 0.0
-    head_power: float = 0.0
-    polynomial: tuple[float, float, float] = (0.0, 0.0, 0.0)  # the factors of H, H² and H³
-    cap: float = math.inf  # Q is at most this many times a·r
-
-
-class VolumeParts(NamedTuple):
-    """A pumped volume split into the two terms of a `KernelEquation`, with its derivatives by the two exponents."""
-
-    intercept: float  # from a·r, and all that flowed at the cap
-    drop: float  # from the second term
-    by_head_power: float
-    by_speed_power: float
+    def rescaled(self, foot: float) -> Self:
+        """Return the siphon in another unit of length. `foot` is the present unit measured in the new one."""
+        factors = {key: k * foot ** (3 - self.n) for key in ("k", "reverse_k") if (k := getattr(self, key)) is not None}
+        return self.model_copy(update=factors)
 
 
 class Gauged(Model):
@@ -67,7 +62,8 @@ class Gauged(Model):
 class Rating(Model):
     """A rating gives a unit's flow from its head and speed. Each form is a subclass that adds its coefficients."""
 
-    follows_speed: ClassVar[bool] = False  # if so it needs a design speed, and the speeds are checked against that
+    inputs: ClassVar[tuple[str, ...]] = ()  # the keys by which a unit names any other series that the form needs
+    takes_covariance: ClassVar[bool] = False
     evidence_keys: ClassVar[frozenset[str]] = frozenset(
         {"source", "covariance", "degrees_of_freedom", "gauged", "fitted_to_gaugings"}
     )
@@ -76,7 +72,7 @@ class Rating(Model):
     units: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
     start: LocalTime | None = Field(None, alias="from")
     until: LocalTime | None = None
-    case: int
+    case: int | str
     design_speed: Positive | None = Field(None, alias="design_rpm")
     speed_unit: SpeedUnit | None = None  # of the three speeds. None means rpm
     centerline_ft: Number | None = None
@@ -85,6 +81,7 @@ class Rating(Model):
     no_flow_speed: Annotated[Number, Field(ge=0)] | None = Field(None, alias="no_flow_rpm")
     max_speed: Positive | None = Field(None, alias="max_rpm")
     negative_head: Literal["mirror", "clamp"] = "mirror"
+    siphon: Siphon | None = None
     head_range_ft: tuple[Number, Number] | None = None
     design_head_range_ft: Range | None = None
     covariance: tuple[tuple[Number, ...], ...] | None = None
@@ -93,12 +90,18 @@ class Rating(Model):
     fitted_to_gaugings: Annotated[bool, Field(strict=True)] = False
     source: str | None = None
 
+    @property
     @abstractmethod
-    def kernel_equation(self) -> KernelEquation: ...
+    def needs(self) -> tuple[str, ...]:
+        """What the flow of a running unit depends on: "stages", "speed" or both. See also `inputs`."""
 
-    def gradient(self, parts: VolumeParts) -> Sequence[float]:
-        """Return a volume's derivative by each coefficient. A form of rating needs this to accept a covariance."""
-        raise NotImplementedError
+    @abstractmethod
+    def kernel_equation(self) -> Any:
+        """Return the form's equation, as `kernels/equations.py::Equation` describes it. This imports Numba."""
+
+    @property
+    def follows_speed(self) -> bool:
+        return "speed" in self.needs and self.design_speed is not None
 
     def coefficients_in(self, foot: float) -> dict[str, Any]:
         """Return the coefficients and covariance converted to another unit of length.
@@ -123,12 +126,15 @@ class Rating(Model):
 
     @classmethod
     def coefficient_keys(cls) -> list[str]:
-        return [key for key in cls.model_fields if key not in Rating.model_fields]
+        """Return the keys that the form adds, as a station file in feet and rpm writes them."""
+        return [field.alias or key for key, field in cls.model_fields.items() if key not in Rating.model_fields]
 
     @classmethod
     def needed_keys(cls) -> list[str]:
-        own = [key for key in cls.coefficient_keys() if cls.model_fields[key].is_required()]
-        return own + ["design_rpm"] * cls.follows_speed
+        required = (
+            key for key, field in cls.model_fields.items() if field.is_required() and key not in ("set", "case")
+        )
+        return [cls.model_fields[key].alias or key for key in sorted(required, key=Rating.model_fields.__contains__)]
 
     @property
     def outlet_ft(self) -> float | None:
@@ -148,7 +154,7 @@ class Rating(Model):
 
     @property
     def coefficients(self) -> tuple[Any, ...]:
-        return tuple(getattr(self, key) for key in self.coefficient_keys())
+        return tuple(getattr(self, key) for key in type(self).model_fields if key not in Rating.model_fields)
 
     @property
     def least_speed(self) -> float:
@@ -184,6 +190,11 @@ class Rating(Model):
 
     def equation(self, digits: int = 6) -> str:
         """Return the rating's form and coefficients as one line of text."""
+        keys = self.siphon.model_dump(exclude_none=True) if self.siphon else {}
+        siphon = ", ".join(f"{key} = {value:.{digits}g}" for key, value in keys.items())
+        return self.form_text(digits) + f". Siphon: {siphon}" * bool(siphon)
+
+    def form_text(self, digits: int) -> str:
         values = dict(zip(self.coefficient_keys(), self.coefficients, strict=True))
         values["design_speed" if self.speed_unit else "design_rpm"] = self.design_speed
         return f"Case {self.case}: " + ", ".join(
@@ -217,7 +228,7 @@ class Rating(Model):
     @model_validator(mode="after")
     def _covariance_is_one(self) -> Self:
         if self.covariance is not None:
-            if type(self).gradient is Rating.gradient:
+            if not self.takes_covariance:
                 raise ValueError(f"case {self.case} does not take covariance. Remove it")
             if {len(self.covariance), *map(len, self.covariance)} != {size := len(self.coefficients)}:
                 raise ValueError(
@@ -252,13 +263,13 @@ def _in_its_form(keys: Any, info: ValidationInfo) -> Any:
     """Validate a `[[ratings]]` block with the class that its `case` selects from the context's `forms`."""
     if not isinstance(keys, dict):
         return keys
-    forms: Mapping[int, type[Rating]] = (info.context or {})["forms"]
+    forms: Mapping[int | str, type[Rating]] = (info.context or {})["forms"]
     case = keys.get("case")
-    if not isinstance(case, int | float) or case not in forms:
+    if not isinstance(case, int | float | str) or case not in forms:
         problem = f"case is {case!r}, but should be" if "case" in keys else "case is missing. It should be"
-        cure = "Write it without quotes" if isinstance(case, str) else "Correct it"
-        raise ValueError(f"{problem} {' or '.join(map(str, sorted(forms)))}. {cure}")
-    form = forms[int(case)]
+        cure = "Write it without quotes" if isinstance(case, str) and case.isdecimal() else "Correct it"
+        raise ValueError(f"{problem} {' or '.join(map(json.dumps, sorted(forms, key=str)))}. {cure}")
+    form = forms[case]  # type: ignore[index]
     own = {field.alias or name for name, field in form.model_fields.items()}
     others = {key for other in forms.values() for key in other.coefficient_keys()} - own
     has_unknown = keys.keys() - others - own  # perhaps the absent key, mistyped

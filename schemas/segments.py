@@ -19,13 +19,14 @@ class Segments(NamedTuple):
     rating: Rating | None
     time: Ints  # the cuts: one more than there are segments
     flags: Ints
-    head: Floats  # the head at each cut, which means nothing unless a segment beside it is rated
+    head: Floats  # the head at each cut, which means nothing unless a segment beside it is rated or siphons
     flow_start: Floats  # 0 where the flags say that it is unknown
     flow_end: Floats
     speed_time: Ints  # the times of the speed readings that hold in the segments
     speed_value: Floats  # their values, as they were read
     design_rpm: float | None = None  # None if the flow does not follow the speed
-    terms: tuple[Floats, ...] = ()  # the intercepts, slopes and terms of `kernels/equations.py`
+    terms: tuple[Floats, ...] = ()  # the speed ratios, speed terms and head terms of `kernels/equations.py`
+    is_on_off: bool = False  # the speeds are a status
 
     @classmethod
     def without_flow(cls, time: Ints, flag: int) -> Self:

@@ -10,12 +10,13 @@ from pydantic import (
     BeforeValidator,
     Field,
     PrivateAttr,
+    ValidationInfo,
     ValidatorFunctionWrapHandler,
-    field_validator,
+    WrapValidator,
     model_validator,
 )
 
-from pumpflow.plumbing.clock import Span, span_ms, to_ms
+from pumpflow.plumbing.clock import FOREVER, HOUR_MS, Span, span_ms, to_ms
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.model import DatumName, LocalTime, Model, Name, Number, Positive, Range
 from pumpflow.schemas.rating import AnyRating, Rating, rating_lookup
@@ -28,6 +29,15 @@ EARTHLY_STAGES_FT = (-1_500.0, 30_000.0)  # from below the Dead Sea to above Eve
 _MOST_OF_DESIGN_SPEED = 1.1  # the most that a unit's lowest running speed can be, over its design speed
 
 StandardUncertainty = Annotated[Number, Field(ge=0, le=100)]
+
+
+def _each_datum_once(written: Any, read: ValidatorFunctionWrapHandler) -> Any:
+    if len(offsets := read(written)) < len(written):
+        raise ValueError(f"two of {', '.join(written)} are one datum. Keep one of them")
+    return offsets
+
+
+DatumOffsets = Annotated[dict[DatumName, Number], WrapValidator(_each_datum_once)]
 
 
 class Thresholds(Model):
@@ -66,8 +76,28 @@ class Checks(Thresholds):
 class DatedSeries(Model):
     """A series that fills a role, such as headwater, from `start` until the next series in its list starts."""
 
-    series: Annotated[str, Field(min_length=1)]
+    name: Annotated[str, Field(min_length=1)] | None = Field(None, alias="series")
+    status: Annotated[str, Field(min_length=1)] | None = None  # in place of `series`, among speeds: an on/off series
     start: LocalTime | None = Field(None, alias="from")
+    max_gap_hours: Positive | None = None  # these two are for a stage, and overrule its station's
+    datum_offsets_ft: DatumOffsets = Field(default_factory=dict, alias="datum_offsets")
+
+    def __hash__(self) -> int:
+        return hash((self.series, self.start))
+
+    @property
+    def series(self) -> str:
+        return self.name or self.status or ""
+
+    def role_in(self, role: str) -> str:
+        """Return the entry's role, given that of its list."""
+        return "status" if self.status else role
+
+    @model_validator(mode="after")
+    def _names_one_series(self) -> Self:
+        if (self.name is None) == (self.status is None):
+            raise ValueError("series is missing. Add it" if self.name is None else "give series or status, not both")
+        return self
 
 
 def _as_dated_series(value: Any) -> Any:
@@ -87,9 +117,25 @@ def _in_date_order(entries: tuple[DatedSeries, ...]) -> tuple[DatedSeries, ...]:
     return entries
 
 
+def _without(*keys: str) -> AfterValidator:
+    """Return a validator that refuses some keys in the entries of a dated list."""
+
+    def refuse(entries: tuple[DatedSeries, ...]) -> tuple[DatedSeries, ...]:
+        for entry in entries:
+            if given := [key for key in entry.model_dump(by_alias=True, exclude_unset=True) if key in keys]:
+                whose = "speed" if given[0] == "status" else "headwater or tailwater"
+                raise ValueError(f"{given[0]} is only for an entry of {whose}. Remove it, or write series")
+        return entries
+
+    return AfterValidator(refuse)
+
+
 SeriesList = Annotated[
     tuple[DatedSeries, ...], BeforeValidator(_as_dated_series), Field(min_length=1), AfterValidator(_in_date_order)
 ]
+_Stages = Annotated[SeriesList, _without("status")]
+_Speeds = Annotated[SeriesList, _without("max_gap_hours", "datum_offsets")]
+_Others = Annotated[_Speeds, _without("status")]
 
 
 class DatedSet(Model):
@@ -139,22 +185,42 @@ class Unit(Model):
     """A unit is one pump of a station, with the series that tells whether it runs."""
 
     name: Name
-    speed: SeriesList | None = None
-    status: SeriesList | None = None
+    speed: _Speeds | None = None
+    status: _Others | None = None
+    siphon: _Others | None = None
+    inputs: dict[str, _Others] = Field(
+        default_factory=dict
+    )  # those that a form of rating needs, each a key of the unit
     running_at_least: Positive | None = None
     lowest_running_speed: Positive | None = None
-    headwater: SeriesList | None = None
-    tailwater: SeriesList | None = None
+    headwater: _Stages | None = None
+    tailwater: _Stages | None = None
     in_service_from: LocalTime | None = None
     in_service_until: LocalTime | None = None
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    def drives(self, role: str) -> list[DatedSeries]:
+        """Return the entries that give the unit's "speed", or those that give its "status"."""
+        own = "speed" if self.speed else "status"
+        return [entry for entry in self.speed or self.status or () if entry.role_in(own) == role]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gathers_inputs(cls, keys: Any, info: ValidationInfo) -> Any:
+        roles = {role for form in (info.context or {}).get("forms", {}).values() for role in form.inputs}
+        if not isinstance(keys, dict) or not (inputs := {role: keys[role] for role in sorted(roles & keys.keys())}):
+            return keys
+        return {key: value for key, value in keys.items() if key not in inputs} | {"inputs": inputs}
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         if (self.speed is None) == (self.status is None):
             raise ValueError("give either speed (a series in rpm) or status (an on/off series)")
-        if self.running_at_least and self.speed:
+        if self.running_at_least and not self.drives("status"):
             raise ValueError("running_at_least is for a status. For a speed, give the rating's no_flow_rpm")
-        if self.lowest_running_speed and self.status:
+        if self.lowest_running_speed and not self.drives("speed"):
             raise ValueError("lowest_running_speed is for a speed, and a status has none. Remove it")
         if self.in_service_from and self.in_service_until and self.in_service_until <= self.in_service_from:
             raise ValueError("in_service_until must be later than in_service_from")
@@ -189,14 +255,14 @@ class Station(Model):
     datum: DatumName
     sets_in_use: SetList = Field(alias="in_use")
     proposed: Name | None = None
-    headwater: SeriesList | None = None
-    tailwater: SeriesList | None = None
-    archive: SeriesList | None = None
+    headwater: _Stages | None = None
+    tailwater: _Stages | None = None
+    archive: _Others | None = None
     dbkey: str | None = None
     metadata: dict[str, str | int | float] = Field(default_factory=dict)
     # `offsets_ft` joins these two for all readers. Each keeps its field because `diff` names the key that was edited.
     navd88_minus_ngvd29_ft: Number | None = None
-    datum_offsets_ft: dict[DatumName, Number] = Field(default_factory=dict, alias="datum_offsets")
+    datum_offsets_ft: DatumOffsets = Field(default_factory=dict, alias="datum_offsets")
     stage_range_ft: Range = EARTHLY_STAGES_FT
     max_stage_gap_hours: Positive = 24.0
     max_speed_gap_hours: Positive | None = None
@@ -274,6 +340,17 @@ class Station(Model):
                 offsets["NAVD88"] = offsets["NGVD29"] - difference
         return {datum: offset for datum, offset in offsets.items() if datum != self.datum}
 
+    @property
+    def max_stage_gap_ms(self) -> int:
+        return max(round(min(self.max_stage_gap_hours * HOUR_MS, FOREVER)), 1)
+
+    def for_entry(self, entry: DatedSeries) -> Self:
+        """Return the station as it applies to one entry of a stage, which may have its own gap limit and offsets."""
+        if not (entry.max_gap_hours or entry.datum_offsets_ft):
+            return self
+        hours, offsets = entry.max_gap_hours or self.max_stage_gap_hours, self.datum_offsets_ft | entry.datum_offsets_ft
+        return self.model_copy(update={"max_stage_gap_hours": hours, "datum_offsets_ft": offsets})
+
     def has_set(self, name: str) -> bool:
         return name in self.sets or name == self.in_use
 
@@ -289,12 +366,14 @@ class Station(Model):
         return layered_lookup(self.entries_of(rating_set), self.ratings, unit)(to_ms(when))
 
     def gauges_of(self, unit: Unit) -> dict[str, SeriesList]:
-        """Return the series that a unit uses, by role: headwater, tailwater, and speed or status."""
+        """Return the series that a unit uses, by role: headwater, tailwater, speed or status, and any others."""
         roles = {
             "headwater": unit.headwater or self.headwater,
             "tailwater": unit.tailwater or self.tailwater,
             "speed": unit.speed,
             "status": unit.status,
+            "siphon": unit.siphon,
+            **unit.inputs,
         }
         return {role: entries for role, entries in roles.items() if entries}
 
@@ -308,8 +387,8 @@ class Station(Model):
         return list(dict.fromkeys(entry.series for entries in lists for entry in entries))
 
     def drive_names(self) -> set[str]:
-        """Return the names of the speed and status series, which tell whether the units run."""
-        return {entry.series for unit in self.units for entry in unit.speed or unit.status or ()}
+        """Return the names of the series whose readings hold until the next: speeds, statuses, siphons and the like."""
+        return {entry.series for role, entries in self.gauges() if role not in _STAGE_ROLES for entry in entries}
 
     def measures(self) -> Iterator[tuple[str, Measure]]:
         """Yield the name of each stage and archive series, with the unit system assumed for its unitless readings."""
@@ -320,7 +399,13 @@ class Station(Model):
 
     def doubts(self) -> list[str]:
         """Return a message for each value in the ratings that is allowed, but is probably a mistake."""
-        return [f"ratings[{n}].{doubt}" for n, rating in enumerate(self.ratings, 1) for doubt in rating.doubts()]
+        unused = "siphon is not used, since none of its units names a siphon's series."
+        return [
+            f"ratings[{n}].{doubt}"
+            for n, rating in enumerate(self.ratings, 1)
+            for doubt in rating.doubts()
+            + [unused] * bool(rating.siphon and not any(unit.siphon for unit in self.units if rating.covers(unit.name)))
+        ]
 
     def warnings(self) -> list[str]:
         return [f"{self.file}: {doubt}" for doubt in self.doubts()]
@@ -354,16 +439,10 @@ class Station(Model):
         lookups = {unit.name: layered_lookup(entries, self.ratings, unit.name) for unit in self.units}
         return {(unit, time): found for unit, at in lookups.items() for time in times if (found := at(time))}
 
-    @field_validator("datum_offsets_ft", mode="wrap")
-    @classmethod
-    def _names_each_datum_once(cls, written: Any, read: ValidatorFunctionWrapHandler) -> Any:
-        if len(offsets := read(written)) < len(written):
-            raise ValueError(f"two of {', '.join(written)} are one datum. Keep one of them")
-        return offsets
-
     @model_validator(mode="after")
     def _has_one_offset_for_each_datum(self) -> Self:
-        if self.datum in self.datum_offsets_ft:
+        of_entries = (entry.datum_offsets_ft for _, entries in self.gauges() for entry in entries)
+        if any(self.datum in offsets for offsets in (self.datum_offsets_ft, *of_entries)):
             raise ValueError(f"datum_offsets: {self.datum} is the station's own datum. Give those of the others")
         if self.navd88_minus_ngvd29_ft is not None and {"NGVD29", "NAVD88"} <= {self.datum, *self.datum_offsets_ft}:
             raise ValueError("navd88_minus_ngvd29_ft and datum_offsets both relate NGVD29 to NAVD88. Keep one")
@@ -384,6 +463,22 @@ class Station(Model):
                 )
         return self
 
+    def _what_is_lacking(self, unit: Unit, rating: Rating) -> str | None:
+        """Return what a unit lacks that one of its ratings needs, or the reverse, with the cure."""
+        roles, needs_head = self.gauges_of(unit), "stages" in rating.needs or (rating.siphon and unit.siphon)
+        if needs_head and rating.outlet_ft is None and "tailwater" not in roles:
+            return "has neither a centerline_ft nor a tailwater, so its head is unknown. Add one of them"
+        if "speed" in rating.needs and unit.drives("speed") and not rating.design_speed:
+            return "has a speed, so the rating needs the design_rpm at which it holds. Add it"
+        if absent := [role for role in rating.inputs if role not in roles]:
+            return f"names no series as {absent[0]}, which case {rating.case} needs. Add it to the unit"
+        if unit.siphon and not rating.siphon:
+            opens = span_ms(unit.siphon[0].start, None)[0]
+            at = layered_lookup([DatedSet.model_validate({"set": rating.set})], self.ratings, unit.name)
+            if at(max(opens, span_ms(rating.start, None)[0])) is rating:
+                return "has a siphon, but the rating has no coefficients for it. Add siphon = { k = ..., n = 0.5 }"
+        return None
+
     @model_validator(mode="after")
     def _ratings_suit_their_units(self) -> Self:
         for unit in self.units:
@@ -397,11 +492,8 @@ class Station(Model):
             for number, rating in enumerate(self.ratings, 1):
                 if not rating.covers(unit.name):
                     continue
-                if rating.outlet_ft is None and "tailwater" not in self.gauges_of(unit):
-                    raise ValueError(
-                        f"ratings[{number}]: unit {unit.name} has neither a centerline_ft nor a tailwater, "
-                        "so its head is unknown. Add one of them"
-                    )
+                if lack := self._what_is_lacking(unit, rating):
+                    raise ValueError(f"ratings[{number}]: unit {unit.name} {lack}")
                 if (first := seen.setdefault((rating.set, rating.start), number)) != number:
                     raise ValueError(
                         f"ratings[{first}] and ratings[{number}] both rate unit {unit.name} in set {rating.set} "

@@ -4,10 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.engine.gauges import Gauge
+from pumpflow.engine.gauges import STAGES, Gauge
 from pumpflow.engine.series import Readings, joined
 from pumpflow.engine.window import Window
-from pumpflow.plumbing.clock import HOUR_MS
 from pumpflow.schemas.arrays import Ints
 
 
@@ -35,7 +34,7 @@ def known_readings(window: Window, gauge: Gauge, readings: Readings) -> Bridged:
     If the first or last is unknown, the nearest known reading of the next window is added, so that a finding can cross.
     """
     inputs, readings = window.inputs, readings.part(slice(1, -1))
-    most_ms = round(inputs.station.max_stage_gap_hours * HOUR_MS)
+    most_ms = gauge.max_gap_ms(window.start, window.stop)
     if len(readings.time) and not np.isfinite(readings.value[0]):
         first = int(readings.time[0])
         readings = joined([_known_in(window, gauge, first - most_ms, first).part(slice(-1, None)), readings])
@@ -49,8 +48,8 @@ def known_readings(window: Window, gauge: Gauge, readings: Readings) -> Bridged:
 def as_checked(window: Window, gauge: Gauge, readings: Readings) -> Readings:
     """Return readings that were just read in the station's datum, with NaN for a marker, which has its own finding."""
     readings.value[gauge.marker_rows(readings)] = np.nan
-    if gauge.role not in ("speed", "status"):
-        gauge.convert_datum(readings, window.inputs.station)
+    if gauge.role in (*STAGES, "neighbour"):
+        gauge.convert_datum(readings)
     return readings
 
 

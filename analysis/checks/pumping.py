@@ -41,6 +41,7 @@ _PROBLEMS = {
         "gap in the speed of unit {unit}: the log of {drive} is silent. Load the readings, or state the speed with a "
         "`set` correction. If such gaps are true, give the station max_speed_gap_hours",
     ),
+    flags.NO_INPUT: ("gap", "gap in {others} of unit {unit}"),
     flags.UNWATCHED_HOLD: ("gap", "gap in headwater {headwater} during a long hold of speed"),
     flags.LONG_HOLD: ("long_hold", "unit {unit} runs for longer than max_hold_days with no speed reading"),
     flags.OUTSIDE_RANGE: ("outside_range", "heads are outside {rating.range_key} in set {set}"),
@@ -116,6 +117,7 @@ def _findings(inputs: StationInputs, rating_set: str, summaries: Iterable[_UnitS
         facts = {"unit": station.units[unit].name, "set": rating_set, **names, "rating": rating}
         facts |= {"drive": inputs.drives[unit].gauge.name, "speed_limits": _speed_limits(rating)}
         facts["code_as_on"] = mention(codes={"VALUE": "on"})
+        facts["others"] = " or ".join(f"{role} {names[role]}" for role in inputs.other_drives[unit])
         facts["stages"] = " or ".join(f"{role} {names[role]}" for role in STAGES if role in names)
         for bit, its_spans in found.items():
             (kind, message), stage = _PROBLEMS[bit], inputs.unit_gauges[unit].get(_STAGE_OF_GAP.get(bit, ""))

@@ -33,7 +33,7 @@ class AlternatingSpeedCheck(NamedTuple):
     drive: Drive
 
     def look_at(self, window: Window) -> list[Alternation]:
-        (time, rpm, *_), (least, most) = window.speeds[self.drive], _MERGED_SPEED_RATIOS
+        (time, rpm, _), (least, most) = window.speeds_alone(self.drive), _MERGED_SPEED_RATIOS
         found = alternations(time, rpm, least_share=1 - most)
         runs = (run for run in found if least * run.high < run.low < most * run.high)
         return [run for run in runs if _keeps_a_clock(time[slice(*time.searchsorted([run.span[0], run.span[1] + 1]))])]
@@ -73,7 +73,7 @@ class StuckSpeedCheck(NamedTuple):
 
 
 def _known_speeds(window: Window, drive: Drive) -> Readings:
-    return known_readings(window, drive.gauge, Readings(*window.speeds[drive][:3])).readings
+    return known_readings(window, drive.gauge, window.speeds_alone(drive)).readings
 
 
 class _Starts(NamedTuple):

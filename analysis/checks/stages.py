@@ -57,7 +57,6 @@ class StageCheck:
     def __init__(self, inputs: StationInputs, gauge: Gauge, neighbour: Gauge | None) -> None:
         self._station, self._gauge, self._neighbour = inputs.station, gauge, neighbour
         self._limits = inputs.station.checks.of(gauge.role)
-        self._max_gap_ms = inputs.station.max_stage_gap_hours * HOUR_MS
 
     def findings(self, windows: Sequence[_WindowSummary]) -> Iterator[Finding]:
         alternating = [run for seen in windows for run in seen.alternating]
@@ -89,27 +88,27 @@ class StageCheck:
 
     def look_at(self, window: Window) -> _WindowSummary:
         readings, rows = known_readings(window, self._gauge, window.stage_readings[self._gauge])
-        limits = self._limits
+        limits, max_gap_ms = self._limits, self._gauge.max_gap_ms(window.start, window.stop)
         is_absurd = _outside(readings, self._station.stage_range_ft)
         spans = {"implausible": spans_of_readings(readings.time, is_absurd)}
         # They are reported once, and are too large to calculate with.
-        readings, kept = bridged(_without(readings, np.flatnonzero(is_absurd)), self._max_gap_ms)
+        readings, kept = bridged(_without(readings, np.flatnonzero(is_absurd)), max_gap_ms)
         alternating = list(alternations(readings.time, readings.value))
         pumps = Pumps(-1 if self._gauge.role == "headwater" else 1, cache(partial(_switches, window)))
-        spikes = list(spike_times(Bridged(readings, rows[kept]), limits, self._max_gap_ms, pumps))
-        levels = list(level_spans(readings, limits.flat_hours * HOUR_MS, self._max_gap_ms))
+        spikes = list(spike_times(Bridged(readings, rows[kept]), limits, max_gap_ms, pumps))
+        levels = list(level_spans(readings, limits.flat_hours * HOUR_MS, max_gap_ms))
         is_assumed = readings.status & status.ANY_DATUM == 0
         spans["assumed_datum"] = spans_of_readings(readings.time, is_assumed)
         if limits.range_ft:
             spans["range"] = spans_of_readings(readings.time, _outside(readings, limits.range_ft))
-        readings = bridged(_without(readings, readings.time.searchsorted(spikes)), self._max_gap_ms).readings
+        readings = bridged(_without(readings, readings.time.searchsorted(spikes)), max_gap_ms).readings
         if limits.rate_ft_per_hour:
             spans["rate_of_change"] = too_fast(readings, limits.rate_ft_per_hour)
         differences = {}
         if self._neighbour:
             other = as_checked(window, self._neighbour, self._neighbour.around(window.start, window.stop))
-            own, known = readings.between(window.start, window.stop), bridged(other, self._max_gap_ms).readings
-            differences = daily_differences(own, known, self._max_gap_ms)
+            own, known = readings.between(window.start, window.stop), bridged(other, max_gap_ms).readings
+            differences = daily_differences(own, known, max_gap_ms)
         return _WindowSummary(spans, spikes, levels, alternating, differences)
 
     def _finding(self, kind: str, problem: str, span: Span) -> Finding:
@@ -213,8 +212,9 @@ def _switches(window: Window) -> Ints:
     """Return the times at which any of the station's pumps starts or stops, in order."""
     times = []
     for drive in window.speeds:
-        time, value, _ = known_readings(window, drive.gauge, drive.gauge.around(window.start, window.stop)).readings
-        times.append(time[1:][np.diff(drive.of_unit(value) > 0)])
+        readings = known_readings(window, drive.gauge, drive.gauge.around(window.start, window.stop)).readings
+        is_on = drive.of_unit(readings) > 0
+        times.append(readings.time[1:][is_on[1:] != is_on[:-1]])
     return np.sort(np.concatenate(times))
 
 

@@ -50,7 +50,7 @@ def checks_of_readings(
     without_lowest_speed = (
         drive
         for drive, unit in zip(inputs.drives, station.units, strict=True)
-        if unit.speed and not unit.lowest_running_speed
+        if unit.drives("speed") and not unit.lowest_running_speed
     )
     checks += [MeanSpeedCheck(inputs, drive) for drive in dict.fromkeys(without_lowest_speed)]
     return checks, faults
@@ -101,6 +101,6 @@ def marker_findings(station: Station, gauge: Gauge) -> Iterator[Finding]:
     """Yield a finding for each run of sentinel values, such as -7999, in a gauge."""
     for link in gauge.links:
         for marker in link.markers.between(link.start, link.stop):
-            message = about_marker(gauge.role, link, marker)
+            message = about_marker(link.role, link, marker)
             for run in np.split(marker.time, np.flatnonzero(np.diff(marker.time) > DAY_MS) + 1):
                 yield Finding.over(station.name, "implausible", message, (run[0], run[-1]))

@@ -49,7 +49,7 @@ _FIRST_RATING_KEYS = [
     "from",
     "until",
     "case",
-    *(key for form in sorted(FORMS, reverse=True) for key in FORMS[form].coefficient_keys()),
+    *(key for form in FORMS.values() for key in form.coefficient_keys()),
 ]
 _RATING_KEYS = list(dict.fromkeys([*_FIRST_RATING_KEYS, *_model_keys(*FORMS.values())]))
 _COLUMNS = [*_STATION_KEYS, *_UNIT_KEYS, *_RATING_KEYS]

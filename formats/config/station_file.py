@@ -115,6 +115,8 @@ def written_keys(rating: Rating, metric: bool) -> dict[str, Any]:
 
 
 def _round_metric(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _round_metric(item) for key, item in value.items()}
     if isinstance(value, tuple):
         return tuple(map(_round_metric, value))
     return float(f"{value:.{_METRIC_DIGITS}g}") if isinstance(value, float) else value

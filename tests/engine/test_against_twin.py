@@ -46,7 +46,11 @@ def test_daily_flows_agree_with_the_twin(tmp_path, seed):
 def test_the_random_records_reach_every_flag_and_qualifier():
     days = [day for seed in SEEDS for day in twins_days(seed).values()]
     seen = Counter(flag for _, qualifier, _, flags in days for flag in (qualifier, *flags))
-    assert {flag for flag, days in seen.items() if days >= 5} == {"", "M", "E", "P", *FLAGS} - {"corrected", "approved"}
+    assert {flag for flag, days in seen.items() if days >= 5} == {"", "M", "E", "P", *FLAGS} - {
+        "corrected",
+        "approved",
+        "siphon",
+    }
 
 
 def test_the_random_records_reach_silences_far_stages_and_fault_statuses(monkeypatch):

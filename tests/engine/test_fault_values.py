@@ -135,7 +135,12 @@ def test_a_count_a_code_or_a_measurement_needs_running_at_least(tmp_path, values
 def test_a_status_of_zero_and_minus_one_is_not_taken_for_a_pump_that_never_ran(tmp_path):
     runs = six_hourly("RUN", [0, -1, -1, 0] * 10 + [0])
     workspace = station(tmp_path, runs, ratings=[RATING], units=[{"name": "1", "status": "RUN"}])
-    with pytest.raises(PumpflowError, match="-1 may mean that the pump runs"):
-        flows_of(workspace)
+    assert flows_of(workspace) == [None] * 10
     workspace.load(runs, codes={"-1": "on"})
     assert flows_of(workspace) == [91 / 2] * 10
+
+
+def test_the_mean_of_a_boolean_that_is_true_at_minus_one_is_not_off(tmp_path):
+    runs = six_hourly("RUN", [0, -0.5, 0, 0] + [0, -0.01, 0, 0] * 9 + [0])
+    workspace = station(tmp_path, runs, ratings=[RATING], units=[{"name": "1", "status": "RUN"}])
+    assert flows_of(workspace) == [None] + [0] * 9

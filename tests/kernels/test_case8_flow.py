@@ -76,7 +76,7 @@ def test_compilation_is_announced_and_happens_once(tmp_path):
 def test_a_later_program_that_compiles_another_kernel_does_not_announce_it_again(tmp_path):
     in_new_process(NUMBA_CACHE_DIR=str(tmp_path))
     code = "import logging, numpy as np; from pumpflow.kernels.days import flag_stage_spans as flag; "
-    code += "logging.basicConfig(level='INFO'); flag(np.arange(2), np.zeros(2, 'u1'), 1, 1, np.zeros(2, 'u1'))"
+    code += "logging.basicConfig(level='INFO'); flag(np.arange(2), np.zeros(2, 'u1'), 1, 1, 0, np.zeros(2, 'u1'))"
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=True)
     assert (done.stderr, len(list(tmp_path.rglob("*.nbi")))) == ("", 2)

@@ -76,7 +76,7 @@ def is_fault_status(value, logged, unit, station):
     above_zero, least = [r.value for r in logged if is_good(r) and r.value > 0], unit.get("running_at_least")
     if not least:
         on = 1 if 1 in above_zero else min(above_zero, default=1)
-        return not (-1 < value <= 0 or min(on, 1) / 2 < value < 2 * on)
+        return not (max(-on / 20, -1) < value <= 0 or min(on, 1) / 2 < value < 2 * on)
     most = max(10, len(station["units"]))
     high = [other for other in above_zero if other > most]
     if min(above_zero, default=0) == 1 and least <= most and (len(set(high)) <= 5 or len(high) < len(above_zero) / 2):
