@@ -103,7 +103,7 @@ class GoodStages:
             reach *= 8
         as_stored = readings.value[good]
         if source.station:
-            convert_datum(readings, source.station, series.datum)
+            convert_datum(readings, source.station.offsets_ft, series.datum)
         value, is_gap = readings.value[good], are_gaps(readings, good, source.max_gap_ms)
         has_offset = source.station and source.station.offsets_ft
         shift = value - as_stored if has_offset else np.full(len(good), np.nan)

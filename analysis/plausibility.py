@@ -171,5 +171,5 @@ def _first_made_implausible(
 def _in_stations_datum(use: Use, series: CorrectedSeries, readings: Readings) -> Floats:
     converted = readings._replace(value=readings.value.copy())
     if use.role in STAGES:
-        convert_datum(converted, use.station, series.datum)
+        convert_datum(converted, use.station.offsets_ft, series.datum)
     return converted.value

@@ -26,7 +26,7 @@ class Use(NamedTuple):
     span: Span  # in which that list takes its readings from the series
 
     def link(self, series: Series) -> Link:
-        return Link(series.id, series, *self.span, markers_of(series), self.role, self.station)
+        return Link(series.id, series, *self.span, markers_of(series), self.role, self.station.offsets_ft)
 
     def far_limits_ft(self, series: Series) -> tuple[float, float]:
         return FarStages(self.link(series)).limits_ft()

@@ -190,13 +190,12 @@ class _SeriesReader:
     def differences(self, series: Series, other: Series) -> Readings:
         """Return the daily differences between two stages, as `check` computes them."""
         station = self._station_for(series)
-        link = Link(other.id, other, ALWAYS, FOREVER, markers_of(other), "neighbour", self._station_for(other))
-        gauge = Gauge(link.role, (link,))
+        gauge = Gauge("neighbour", (Link(other.id, other, ALWAYS, FOREVER, markers_of(other)),))
 
         def of_block(span: Span) -> dict[int, float]:
             own, beside = read_whole(series, *span), gauge.around(*span)
-            convert_datum(own, station, series.datum)
-            gauge.convert_datum(beside)
+            convert_datum(own, station.offsets_ft, series.datum)
+            convert_datum(beside, self._station_for(other).offsets_ft, other.datum)
             return daily_differences(own, beside, station.max_stage_gap_ms)
 
         start, stop = self._columns.start // DAY_MS * DAY_MS, -(-self._columns.stop // DAY_MS) * DAY_MS
@@ -212,7 +211,7 @@ class _SeriesReader:
 
     def _converted(self, readings: Readings, series: Series, line: Line) -> Readings:
         if line.panel == "stage":
-            convert_datum(readings, self._station_for(series), series.datum)
+            convert_datum(readings, self._station_for(series).offsets_ft, series.datum)
         return readings
 
     def _marks(self, series: Series, time: Ints) -> list[tuple[str, str]]:

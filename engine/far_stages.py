@@ -32,7 +32,7 @@ class FarStages:
     """Finds the outlier stages in one series of a gauge, after corrections and conversion to the station's datum."""
 
     def __init__(self, link: Link) -> None:
-        self._station, self._link, self._name = link.station, link, (link.series.id, link.start, link.stop)
+        self._link, self._name = link, (link.series.id, link.start, link.stop)
         self._lock = Lock()  # Each window has a thread.
         self._limits: tuple[float, float] | None = None
         self.blocks: dict[str, bytes] = {}  # The bands of each block, under a checksum of what they come from.
@@ -74,7 +74,7 @@ class FarStages:
         return {span: self._key(span) for span in spans}
 
     def _key(self, span: Span) -> str:
-        return key_of(span, self._link.series.basis(*span).facts, sorted(self._station.offsets_ft.items()))
+        return key_of(span, self._link.series.basis(*span).facts, sorted(self._link.offsets_ft.items()))
 
     def _read_block(self, span: Span) -> bytes:
         pieces = in_pieces(self._link.series, *span)
@@ -84,10 +84,10 @@ class FarStages:
         series, value = self._link.series, readings.value
         low, high = extremes_of(value)
         markers = marker_like(value, series.unit, (low, high))
-        if markers or self._station.offsets_ft:
+        if markers or self._link.offsets_ft:
             # Markers have a rule of their own, and are left out so that years of them cannot become the median.
             value = np.where(np.isin(value, markers), np.nan, value)
-            convert_datum(readings._replace(value=value), self._station, series.datum)
+            convert_datum(readings._replace(value=value), self._link.offsets_ft, series.datum)
             low, high = extremes_of(value)
         if high <= low + FAR_FT:
             return [_Band(low, high, len(value) - int(np.count_nonzero(np.isnan(value))))] * (low <= high)

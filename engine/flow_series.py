@@ -7,6 +7,7 @@ import numpy as np
 
 from pumpflow.engine.corrected import markers_of
 from pumpflow.engine.daily import qualifiers
+from pumpflow.engine.gauges import OTHER_PERIODS
 from pumpflow.engine.series import NO_READINGS, Readings, Series, in_pieces, joined
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, joined_spans, touch_spans
 from pumpflow.plumbing.mentions import mention
@@ -15,9 +16,6 @@ from pumpflow.schemas import flags, status
 from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.daily import MOST_FLOW_CFS, Daily
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.readings import LONG_PERIODS, OFFSET_DAYS
-
-_OTHER_PERIODS = {OFFSET_DAYS: "days that do not run from midnight", LONG_PERIODS: "periods of more than a day"}
 
 
 def holds_days(series: Series) -> bool:
@@ -36,7 +34,7 @@ def refuse_unsuitable(series: Series) -> None:
         )
     if not series.unit and series.statuses(ALWAYS, FOREVER) & status.ANY_DATUM:
         raise InputError("it has a datum, so it is a stage and not a flow. Name another series.")
-    if periods := _OTHER_PERIODS.get(series.frequency or ""):
+    if periods := OTHER_PERIODS.get(series.frequency or ""):
         raise InputError(f"it holds values of {periods}. Name a series of mean daily flows, or of breakpoints.")
     if series.statistic not in (None, "MEAN") and (series.statistic != "INST" or holds_days(series)):
         raise InputError(
@@ -51,7 +49,7 @@ def flows_and_flags(series: Series, readings: Readings) -> tuple[Floats, Ints]:
     is_absurd = np.isin(value, markers_of(series).among(value)) | (np.abs(value) > MOST_FLOW_CFS)
     return np.where(is_absurd, np.nan, value), np.select(
         [bits & status.UNEXPLAINED == status.UNEXPLAINED, is_absurd, np.isnan(value)],
-        [flags.UNKNOWN_CODE, flags.IMPLAUSIBLE_FLOW, 0],
+        [flags.UNKNOWN_CODE, flags.IMPLAUSIBLE_FLOW, flags.NO_SERIES_VALUE],
         bits & (flags.ESTIMATED | flags.PROVISIONAL),
     )
 
@@ -103,7 +101,7 @@ def _segments(series: Series, readings: Readings, max_gap_ms: float) -> tuple[In
     is_bridged = gap_ms <= max_gap_ms
     # Unless they are declared as breakpoints, readings that are just a day apart may be daily values of any kind.
     is_far = gap_ms > DAY_MS if series.frequency else gap_ms >= DAY_MS
-    own = bits[left] | bits[right] | flags.ESTIMATED * (is_bridged & is_far)
+    own = bits[left] | bits[right] | flags.ESTIMATED * (is_bridged & is_far) | flags.NO_SERIES_VALUE * ~is_bridged
     return starts, lengths, np.where(is_bridged, mean, np.nan), own
 
 

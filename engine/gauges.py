@@ -6,7 +6,7 @@ flow an estimate, and infers which values of a pump's status mean on, off or a f
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import pairwise, product
 from typing import NamedTuple
@@ -30,7 +30,7 @@ from pumpflow.schemas.station import DatedSeries, SeriesList, Station, Unit
 STAGES = ("headwater", "tailwater")
 _ON_OFF = {"status": "a pump runs", "siphon": "a siphon is open"}  # with what each tells
 _MOST_MEASURED_GAP_HOURS = 24
-_OTHER_PERIODS = {OFFSET_DAYS: "days that do not run from midnight", LONG_PERIODS: "periods of more than a day"}
+OTHER_PERIODS = {OFFSET_DAYS: "days that do not run from midnight", LONG_PERIODS: "periods of more than a day"}
 _UNIT_OF_ROLE = {"headwater": "ft", "tailwater": "ft", "neighbour": "ft", "speed": "rpm", "archive": "cfs"}
 # What else a series may measure. Only a speed's ratio to design_rpm counts, and much tells whether a pump runs.
 _OTHER_QUANTITIES = {
@@ -54,14 +54,16 @@ class Link(NamedTuple):
     start: int
     stop: int
     markers: Markers
-    role: str  # its gauge's, but for a status among speeds
-    station: Station  # with the entry's own limit on gaps and offsets of datums
-    is_sparse: bool = False  # the entry allows gaps of over a day, so its flows are estimates
+    role: str = ""  # its gauge's, but for a status among speeds
+    offsets_ft: Mapping[str, float] = {}  # what brings a stage in each other datum into its station's
+    max_gap_ms: int = FOREVER  # of a stage
+    is_sparse: bool = False  # its own limit on gaps is over a day, so its flows are estimates
 
     @classmethod
     def of(cls, station: Station, role: str, entry: DatedSeries, series: Series, span: Span) -> "Link":
         own, is_sparse = station.for_entry(entry), (entry.max_gap_hours or 0) > _MOST_MEASURED_GAP_HOURS
-        return cls(entry.series, series, *span, markers_of(series), entry.role_in(role), own, is_sparse)
+        of_stage = own.offsets_ft, own.max_stage_gap_ms, is_sparse
+        return cls(entry.series, series, *span, markers_of(series), entry.role_in(role), *of_stage)
 
     @property
     def is_on_off(self) -> bool:
@@ -95,11 +97,11 @@ class Gauge:
     def max_gap_ms(self, start: int, stop: int) -> int:
         """Return the longest gap that any of a stage's series allows within a span."""
         later = (link for link in self.links if start < link.start < stop)
-        return max(link.station.max_stage_gap_ms for link in (self.link_at(start), *later))
+        return max(link.max_gap_ms for link in (self.link_at(start), *later))
 
     @property
     def has_offsets(self) -> bool:
-        return any(link.station.offsets_ft for link in self.links)
+        return any(link.offsets_ft for link in self.links)
 
     def read(self, start: int, stop: int) -> list[Readings]:
         return [
@@ -146,7 +148,7 @@ class Gauge:
 
     def convert_datum(self, readings: Readings) -> None:
         for link in self.links if self.has_offsets else ():
-            convert_datum(readings.between(link.start, link.stop), link.station, link.series.datum)
+            convert_datum(readings.between(link.start, link.stop), link.offsets_ft, link.series.datum)
 
     def reach(self, start: int, stop: int) -> Span:
         """Return [start, stop) widened to include the nearest reading on each side."""
@@ -196,9 +198,9 @@ class Gauge:
                 yield one_reading(link.start, latest.value[0], latest.status[0])
 
 
-def convert_datum(readings: Readings, station: Station, named: str | None = None) -> None:
-    """Convert stages to the station's datum, in place. `named` is their series' datum, if not NGVD29 or NAVD88."""
-    for datum, offset in station.offsets_ft.items():
+def convert_datum(readings: Readings, offsets_ft: Mapping[str, float], named: str | None = None) -> None:
+    """Add its datum's offset to each stage, in place. `named` is their series' datum, if not NGVD29 or NAVD88."""
+    for datum, offset in offsets_ft.items():
         if offset and (datum == named if named else datum in status.DATUM_BITS):
             is_in = readings.status & status.ANY_DATUM == status.bits_of(datum)
             np.add(readings.value, offset, out=readings.value, where=is_in)
@@ -229,8 +231,8 @@ def resolve(station: Station, role: str, entries: SeriesList, source: Source) ->
         for entry, series, span in zip(entries, found, spans_of_entries(entries), strict=True)
     )
     for entry, link in zip(entries, links, strict=True):
-        _refuse_unsuitable(link.station, link.role, link)
-        _refuse_unused_offsets(entry, link)
+        _refuse_unsuitable(station, link.role, link)
+        _refuse_unused_offsets(station, entry, link)
     return Gauge(role, links)
 
 
@@ -239,7 +241,7 @@ def _refuse_unsuitable(station: Station, role: str, link: Link) -> None:
     if role in ("speed", *_ON_OFF) and series.is_daily:
         harm = "cannot say when it was open" if role == "siphon" else "cannot say when the pump ran"
         raise InputError(f"{subject} {_daily_fault(series, harm)}")
-    if role not in STAGES and (periods := _OTHER_PERIODS.get(series.frequency or "")):
+    if role not in STAGES and (periods := OTHER_PERIODS.get(series.frequency or "")):
         raise InputError(f"{subject} holds values of {periods}, so it is no {role}. Name another series.")
     if role == "archive" and series.statistic not in (None, "MEAN"):
         raise InputError(
@@ -265,18 +267,18 @@ def _refuse_unsuitable(station: Station, role: str, link: Link) -> None:
         )
 
 
-def _refuse_unused_offsets(entry: DatedSeries, link: Link) -> None:
+def _refuse_unused_offsets(station: Station, entry: DatedSeries, link: Link) -> None:
     """Refuse an entry's own offsets if its readings have no datum, since they would be taken as the station's."""
     statuses = link.series.statuses(link.start, link.stop)
     if entry.datum_offsets_ft and link.series.before(link.stop) and not status.datums_in(statuses, link.series.datum):
         raise InputError(
-            f"{link.station.file}: {link.role} {link.name} has datum_offsets, but its readings are in no datum.\n"
+            f"{station.file}: {link.role} {link.name} has datum_offsets, but its readings are in no datum.\n"
             f"Load its files again with {mention(datum=min(entry.datum_offsets_ft))}, or remove the offsets."
         )
 
 
 def _unconvertible_datum(station: Station, link: Link) -> str | None:
-    series, known = link.series, {station.datum, *station.offsets_ft}
+    series, known = link.series, {station.datum, *link.offsets_ft}
     others = set(status.datums_in(series.statuses(link.start, link.stop), series.datum)) - known
     if others and series.corrections:  # they may have taken those readings out
         pieces = in_pieces(series, link.start, link.stop)
@@ -370,7 +372,7 @@ def _about_declarations(station: Station, role: str, link: Link) -> Iterator[str
     series, wanted = link.series, _UNIT_OF_ROLE.get(role)
     if role in STAGES and series.is_daily and not link.is_sparse:
         yield _daily_fault(series, "hides tides and drawdown")
-    if periods := _OTHER_PERIODS.get(series.frequency or ""):
+    if periods := OTHER_PERIODS.get(series.frequency or ""):
         yield f"holds values of {periods}, which hide tides and drawdown. Use its breakpoint series."
     if role == "archive" and series.frequency not in (None, "DA"):
         yield f"has frequency {series.frequency}, but an archive is daily (DA). Check the series."

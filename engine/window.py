@@ -114,7 +114,7 @@ class Window:
             rows = link.rows(readings.time)
             time, _, bits = readings.part(slice(rows.start, rows.stop + 1))
             always = flags.ESTIMATED * link.is_sparse
-            flag_stage_spans(time, bits, link.station.max_stage_gap_ms, unknown, always, span[rows])
+            flag_stage_spans(time, bits, link.max_gap_ms, unknown, always, span[rows])
         is_far = self._far_stages(gauge, readings, extremes)
         if gauge.role == "headwater":
             _flag_unmeasured(gauge, readings.time, np.union1d(markers, np.flatnonzero(is_far)), span)

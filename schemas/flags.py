@@ -31,6 +31,7 @@ IMPLAUSIBLE_FLOW = 1 << 21
 FAR_HEADWATER = 1 << 26
 FAR_TAILWATER = 1 << 27
 NO_INPUT = 1 << 32
+NO_SERIES_VALUE = 1 << 35  # of a stored series of flows
 IMPLAUSIBLE_STAGES = IMPLAUSIBLE_STAGE | IMPLAUSIBLE_HEAD | FAR_HEADWATER | FAR_TAILWATER
 IMPLAUSIBLE = IMPLAUSIBLE_SPEED | IMPLAUSIBLE_STAGES | IMPLAUSIBLE_FLOW
 UNKNOWN = NO_HEADWATER | NO_TAILWATER | NO_SPEED | NO_INPUT | UNWATCHED_HOLD | OUTSIDE_RECORD | NO_RATING | IMPLAUSIBLE
@@ -82,6 +83,7 @@ CAUSES = {
     "headwater_unknown": (NO_HEADWATER, "headwater unknown while pumping"),
     "tailwater_unknown": (NO_TAILWATER, "tailwater unknown while pumping"),
     "input_unknown": (NO_INPUT, "siphon or other input unknown"),
+    "series_unknown": (NO_SERIES_VALUE, "a series of flows has no value"),
     "unknown_code": (UNKNOWN_CODE, "a code or quality of unknown meaning"),
     "implausible": (IMPLAUSIBLE, "an implausible reading"),
 }

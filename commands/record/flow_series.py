@@ -22,6 +22,7 @@ from pumpflow.plumbing.clock import ALWAYS, FOREVER, HOUR_MS, to_date
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.flags import NO_SERIES_VALUE
 from pumpflow.schemas.settings import FlowSeries
 from pumpflow.store.series.parts import readings_of
 
@@ -93,4 +94,4 @@ def _stored_days(record: CorrectedRecord, series: Series) -> Daily:
         )
     flow, bits = flows_and_flags(series, readings)
     daily = as_days(series.id, day, flow, bits, 1.0 * ~np.isnan(flow))
-    return daily.on(np.arange(day[0], day[-1] + 1)) if len(day) else daily
+    return daily.on(np.arange(day[0], day[-1] + 1), NO_SERIES_VALUE) if len(day) else daily
