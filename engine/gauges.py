@@ -62,8 +62,8 @@ class Link(NamedTuple):
     @classmethod
     def of(cls, station: Station, role: str, entry: DatedSeries, series: Series, span: Span) -> "Link":
         own, is_sparse = station.for_entry(entry), (entry.max_gap_hours or 0) > _MOST_MEASURED_GAP_HOURS
-        of_stage = own.offsets_ft, own.max_stage_gap_ms, is_sparse
-        return cls(entry.series, series, *span, markers_of(series), entry.role_in(role), *of_stage)
+        link = cls(entry.series, series, *span, markers_of(series), entry.role_in(role))
+        return link._replace(offsets_ft=own.offsets_ft, max_gap_ms=own.max_stage_gap_ms, is_sparse=is_sparse)
 
     @property
     def is_on_off(self) -> bool:
