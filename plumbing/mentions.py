@@ -25,6 +25,7 @@ _FLAG_NAMES = {
     "water_years": "water-year",
     "what_if": "with",
 }
+IN_A_ROW = {"by", "covers"}  # options whose several values follow one flag. Any other flag is repeated
 OPPOSITES = {"day_first": "month_first", "browser": "no_browser"}  # the switches that have a flag for False
 
 
@@ -88,8 +89,8 @@ def _words(name: str, value: Any) -> Iterator[str]:
     if value is None or isinstance(value, bool):
         yield flag_of(OPPOSITES.get(name, name) if value is False else name)
         return
-    for text in typed_values(value):
-        yield from (flag_of(name), _quoted(text))
+    for place, text in enumerate(typed_values(value)):
+        yield from [_quoted(text)] if place and name in IN_A_ROW else [flag_of(name), _quoted(text)]
 
 
 def _quoted(word: str) -> str:

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from pydantic.fields import FieldInfo
 
 _SHORT_FLAGS = {"output": ["-o"]}
-_IN_A_ROW = {"by"}  # options whose several values follow one flag. Any other flag is repeated
 _NEEDED_HERE = {("plot", "output")}  # Python may leave these out
 _NEGATIVE_NUMBER = re.compile(r"-\.?\d")
 
@@ -71,7 +70,7 @@ def _add_options(parser: argparse.ArgumentParser, command: str) -> None:
 
 def option_forms(command: str, name: str, field: "FieldInfo") -> list[tuple[list[str], dict[str, Any]]]:
     """Return each way to give an option: its flags, if it has any, and what argparse must know of them."""
-    from pumpflow.plumbing.mentions import OPPOSITES, flag_of
+    from pumpflow.plumbing.mentions import IN_A_ROW, OPPOSITES, flag_of
     from pumpflow.schemas.model import usage_of, values_of
 
     usage, values, meaning = usage_of(field), values_of(field), (field.description or "").replace("%", "%%")
@@ -89,7 +88,7 @@ def option_forms(command: str, name: str, field: "FieldInfo") -> list[tuple[list
     if len(words := tuple(keys["metavar"].split())) > 1:  # as FROM TO
         keys |= {"nargs": len(words), "metavar": words}
     elif values.are_many:
-        keys |= {"nargs": "+"} if name in _IN_A_ROW else {"action": "append", "help": f"{meaning}; repeatable"}
+        keys |= {"nargs": "+"} if name in IN_A_ROW else {"action": "append", "help": f"{meaning}; repeatable"}
     return [([*_SHORT_FLAGS.get(name, ()), flag_of(name)], keys | {"required": required})]
 
 

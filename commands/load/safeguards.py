@@ -210,11 +210,12 @@ def _loss_warnings(merged: Merged, undo: str) -> Iterator[LoadWarning]:
     counts, policy = merged.loaded.counts, merged.policy
     if merged.removed_span:
         why = "its approved readings cover that time" if policy.fetched is None else "its source has deleted them"
-        why = "the log speaks for that time" if policy.logged else why
+        keep = f" Then load it with {mention(keep=True)}, to change only what it holds."
+        why, keep = ("the log speaks for that time", "") if policy.logged else (why, keep)
         yield LoadWarning(
             f"loses {count(counts['removed'], 'stored reading')} that the file lacks, "
             f"{span_text(*merged.removed_span)}, because {'it replaces its whole span' if policy.replace else why}. "
-            f"If that is not meant, {undo}. Then load it with {mention(keep=True)}, to change only what it holds.",
+            f"If that is not meant, {undo}.{keep}",
             is_unsettled=counts["removed"] > merged.loaded.size,  # review deletes a few readings every day
         )
     if counts["over_approved"]:

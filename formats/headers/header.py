@@ -164,7 +164,8 @@ class Header:
 
     @cached_property
     def _sample_rows(self) -> list[Row]:
-        return [row for row in self.rows if not is_comment(row)][:200]
+        rows = (row for row in self.rows if not is_comment(row) or re.fullmatch(r"# ?\d\d?", row.cell(0)))  # pump #1
+        return list(rows)[:200]
 
     def name_two(self, columns: Sequence[int]) -> str:
         return "the columns " + " and ".join(quoted(self.names[column]) for column in columns[:2])

@@ -5,6 +5,7 @@ plainly a log, or is refused.
 """
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import pairwise
@@ -17,10 +18,11 @@ from pumpflow.formats.headers.written_units import WrittenUnit, parse_unit, spli
 from pumpflow.formats.layouts.layout import DeclaredSeries, Layout, ValueColumn
 from pumpflow.formats.layouts.plain_tables import NAMES_A_PUMP, check_titles, find_mark_columns, is_vague, note_unread
 from pumpflow.formats.tables.grid import RowError, quoted
-from pumpflow.formats.tables.numbers import is_value
+from pumpflow.formats.tables.numbers import NULL_WORDS, is_value
 from pumpflow.formats.times.spellings import CLOCK_ALONE, is_time
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.units import speed_unit_of
+from pumpflow.schemas.codes import code_key
 
 _SPEED = re.compile(r"(?!.*wind).*(rpm|speed|hz).*|freq(uency)?")
 _SEVERAL_PUMPS = re.compile(r".*\w *(?:[,;&+]| and ) *\w.*|\d[-/ ]\d|both|all", re.IGNORECASE)
@@ -42,6 +44,9 @@ def log_layout(header: Header) -> Layout | None:
     check_titles(header, start)
     labels = _labels(header)
     taken = {*start, *stop, *labels.values()}
+    for column in taken & header.chosen.keys():
+        problem = f"{quoted(header.chosen[column])} means the column {quoted(header.names[column])}"
+        raise header.error(problem, f"Name a pump's series in full, like {mention(columns={'1_RPM': 'S13_1'})}.")
     others = [at for at in header.with_role(None, "value", "frequency") if header.names[at] and at not in taken]
     marks = find_mark_columns(header, others)
     others = [column for column in others if column not in marks.columns]
@@ -64,7 +69,7 @@ def log_layout(header: Header) -> Layout | None:
 def _start_and_stop(header: Header) -> tuple[int, int] | None:
     """Return two columns that are named as a start and a stop, or else two times of day that stand side by side."""
     names, given = header.names, header.given_columns("time_column")
-    starts = [at for at in _named(header, "start") if at in given or _holds_starts(header, at)]
+    starts = [at for at in _named(header, "start") if at in given or not header.rows or _holds_starts(header, at)]
     stops = [*_named(header, "stop"), *_named(header, "duration")]
     if starts and stops:
         return starts[0], stops[0]
@@ -127,9 +132,6 @@ def _labels(header: Header) -> dict[str, int]:
     ]
     names = [column for column in header.with_role(*NAME_ROLES) if header.keys[column] not in ("id", "key")]
     columns = header.given_columns("series_column") or [*names, *pumps]
-    if chosen := [column for column in columns if column in header.chosen]:
-        problem = f"{quoted(header.chosen[chosen[0]])} means the column {quoted(header.names[chosen[0]])}"
-        raise header.error(problem, f"Name a pump's series in full, like {mention(columns={'1_RPM': 'S13_1'})}.")
     return {f"named by {column}": column for column in columns if header.sample(column)}
 
 
@@ -160,8 +162,10 @@ def _speed_columns(header: Header, pair: tuple[int, int], others: Sequence[int])
 
 
 def _describe_run(header: Header, name: str, unit: WrittenUnit, labels: Mapping[str, str]) -> DeclaredSeries:
-    parts = [label for role, label in labels.items() if role != "unit"]
-    if not all(parts):
+    # A run that is put down to a stray name would be a stop of its true pump.
+    cells = (unicodedata.normalize("NFKC", label) for role, label in labels.items() if role != "unit")
+    parts = [re.sub(r"^#? ?(\d+)(?:[.,]0+)?$", r"\1", cell) for cell in cells]
+    if any(code_key(part) in NULL_WORDS or re.fullmatch(r"\W*|#.*[!?]|(?i:ditto|same)", part) for part in parts):
         raise RowError("the row does not name its pump", "Fill in the name on every row.")
     if parts and _SEVERAL_PUMPS.fullmatch(parts[-1]) and not header.options.series_column:
         cure = f"Give each pump's run a row. If that is one name, give its column to {mention('series_column')}."

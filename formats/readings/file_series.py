@@ -261,6 +261,8 @@ def _require_agreement(series: str, what: str, earlier: str | None, now: str | N
 def _require_one_site(series: DeclaredSeries, earlier: str) -> str:
     if earlier and series.site and earlier.casefold() != series.site.casefold():
         problem = f"the series {series.id} is from both {quoted(earlier)} and {quoted(series.site)}"
+        if series.is_named_by_user and "," not in earlier + series.site:  # each is a name, with no site
+            raise RowError(problem, f"Give each a name of its own, like {mention(columns={earlier: series.id})}.")
         cure = f"If they are on different sheets, load each with {mention('sheet')} and {mention('columns')}."
         raise RowError(problem, f"{_SERIES_COLUMN_CURE} {cure}")
     return earlier or series.site

@@ -7,6 +7,9 @@ import pandas as pd
 import pytest
 
 from pumpflow import PumpflowError, Workspace
+from pumpflow.commands.record.view import View
+from pumpflow.commands.run import inbox
+from pumpflow.plumbing.mentions import as_flags, mention
 
 CASES = Path(__file__).parents[2] / "fixtures" / "file_cases"
 JUNE, JULY, AUGUST = ((f"1968-{month:02}-01", f"1968-{month:02}-{last}") for month, last in ((6, 30), (7, 31), (8, 31)))
@@ -52,10 +55,18 @@ def test_the_command_gives_the_run_hours_and_every_day_that_is_covered(cli, work
     assert hours_and_days(workspace) == (49.75, 61)
 
 
-def test_a_layout_can_give_the_days(workspace):
-    (workspace.path / "config/pumpflow.toml").write_text("[layouts.june]\ncovers = [1968-06-01, 1968-06-30]\n")
-    load(workspace, IN_JUNE, layout="june")
+@pytest.mark.parametrize("table", ['layout = "june"\n[layouts.june]\n', ""])
+def test_an_inbox_rule_or_its_layout_can_give_the_days(workspace, table):
+    rule = '[inbox]\nsettle_seconds = 0\n[[inbox.rules]]\npattern = "log.csv"\nseries = "K7_RPM"\n'
+    (workspace.path / "config/pumpflow.toml").write_text(f"{rule}{table}covers = [1968-06-01, 1968-06-30]\n")
+    (workspace.path / "inbox").mkdir()
+    log_of(workspace, IN_JUNE).rename(workspace.path / "inbox/log.csv")
+    inbox.take_in(View.of(workspace.path))
     assert hours_and_days(workspace) == (9, 30)
+
+
+def test_a_message_gives_the_days_as_they_are_typed():
+    assert as_flags(mention(covers=JUNE)) == "--covers 1968-06-01 1968-06-30"
 
 
 @pytest.mark.parametrize("covers", ["1968-06-01", JUNE[::-1], (JUNE[0], "1968-06-30 12:00"), (1, 2)])

@@ -109,7 +109,17 @@ def test_each_pump_is_stopped_for_all_the_time_of_the_log_and_rows_may_be_in_any
     second = {"06-02 07:30": 0, "06-05 01:00": 900, "06-05 02:00": 0, "06-15 06:15": None}
     assert series_in(path) == {"1_RPM": TWO_RUNS, "2_RPM": second}
     assert series_in(path, columns="2_RPM=N") == {"N": second}
-    assert "1_RPM" in refusal(path, series="N")
+    assert "--column 1_RPM=N" in refusal(path, series="N")
+
+
+@pytest.mark.parametrize("pumps", [("1", "1.0"), ("#1", "1"), ("#1", "#1")])
+def test_a_pump_is_one_however_its_number_is_written(tmp_path, pumps):
+    rows = (pump + row[1:] for pump, row in zip(pumps, ROWS, strict=True))
+    assert series_in(log(tmp_path, *rows)) == {"1_RPM": TWO_RUNS}
+
+
+def test_a_log_with_no_runs_gives_nothing(tmp_path):
+    assert "no readings" in read(log(tmp_path), covers=JUNE).notices
 
 
 def test_with_no_speeds_a_log_is_on_and_off(tmp_path):
@@ -174,6 +184,7 @@ def test_the_time_between_two_tables_is_unknown_unless_it_is_covered(tmp_path):
         ("1,,@20 07:00,900", "the row has no time"),
         ("1,@20,@21,900", "no time of day"),
         (",@20 07:00,@20 08:00,900", "does not name its pump"),
+        ("n/a,@20 07:00,@20 08:00,900", "does not name its pump"),
         ("1 & 2,@20 07:00,@20 08:00,900", "several pumps"),
     ],
 )
