@@ -70,7 +70,7 @@ def _run(job: Callable[..., Iterator[Any]], copy: Path, shown: str, records: Ite
             if isinstance(result, InputError):
                 raise InputError(f"{shown}: {result}")
             yield result
-    except ChildProcessError:
+    except (ChildProcessError, RuntimeError):
         cure = "If it is of version 6, convert it in HEC-DSSVue."
         raise InputError(f"{shown}: this is not a whole HEC-DSS file of version 7.\n{cure}") from None
 

@@ -66,6 +66,7 @@ class SmallTable:
         self.notices = body.grid.notices = list[str]()  # how a doubtful number was read
         self._headers = {name: body.names[at] for name, at in places.items()}
         self._grid, self._options = body.grid, options
+        self._grid.has_options = False
         self._columns = {name: _whole_column(blocks, at) for name, at in places.items()}
         notes = [as_text(_whole_column(blocks, at)).to_pylist() for at, name in others.items() if _NOTES.match(name)]
         self.notes = ["; ".join(filter(None, (cells[row].strip() for cells in notes))) for row in range(len(self))]
@@ -123,7 +124,7 @@ class SmallTable:
         def every_date() -> Iterator[tuple[pa.Array, Ints]]:
             return ((one, lines) for one in [self._columns[other] for other in self._times] or [column])
 
-        reader = TimeReader(self._grid, self._options, every_date, {}, has_options=False)
+        reader = TimeReader(self._grid, self._options, every_date, {})
 
         def unreadable(row: int) -> None:
             raise reader.not_a_time(self.lines[row], self.texts(name)[row])

@@ -18,7 +18,7 @@ _NUMPY = {
 
 
 @dataclass
-class Columns:
+class ParallelArrays:
     """A base for dataclasses whose fields are NumPy arrays, Arrow arrays or other such classes, all of one length."""
 
     def __len__(self) -> int:
@@ -36,7 +36,7 @@ def _pick(column: Any, rows: slice | NDArray[Any]) -> Any:
 
 
 def _join(first: Any, second: Any) -> Any:
-    if isinstance(first, Columns):
+    if isinstance(first, ParallelArrays):
         return first + second
     return (pa.concat_arrays if isinstance(first, pa.Array) else np.concatenate)([first, second])
 

@@ -16,7 +16,7 @@ _WAIT_SECONDS, _SLOWEST_BYTES_A_SECOND = 120, 100_000
 def run_isolated(
     job: Callable[[Iterator[Any]], Iterable[Any]], inputs: Iterable[Any], size: int = 0, most_memory: float = 1e15
 ) -> Iterator[Any]:
-    """Yield the results of `job(inputs)`, or raise `ChildProcessError` if it fails or passes a limit.
+    """Yield the results of `job(inputs)`. Raise `RuntimeError` if it raises, or `ChildProcessError` if it is killed.
 
     The time allowed grows with the inputs, and with the `size` in bytes of any file that the job reads.
     """
@@ -36,9 +36,11 @@ def run_isolated(
                     time.sleep(0.01)
             finally:
                 with suppress(psutil.Error):
-                    child.kill()
+                    for process in (*child.children(), child):
+                        process.kill()
+                        process.wait()
         if child.returncode:
-            raise ChildProcessError
+            raise RuntimeError if child.returncode == 1 else ChildProcessError
         yield from _load(Path(folder, "results"))
 
 

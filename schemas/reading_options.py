@@ -141,6 +141,9 @@ def _by_series(given: Any) -> Any:
 CodesBySeries = Annotated[dict[str, dict[str, str]], BeforeValidator(_by_series)]
 
 
+_TYPED_KINDS = {"skip": int, "period_minutes": int, "day_first": bool, "year_first": bool}
+
+
 class ReadingOptions(Model):
     """How to read a table of readings, where the file does not make it plain."""
 
@@ -191,13 +194,13 @@ class ReadingOptions(Model):
         None, "the first and last day that an operator's log of starts and stops speaks for", "FROM TO"
     )
 
-    @field_validator("datum", "timezone", "sheet", "frequency", "skip", "day_first", "year_first", mode="before")
+    @field_validator("datum", "timezone", "sheet", "frequency", *_TYPED_KINDS, mode="before")
     @classmethod
     def _as_typed(cls, given: object, info: ValidationInfo) -> object:
         """Let a command take a `ZoneInfo` or a number for a name, and 1.0 or "1" for 1. TOML must give the type."""
         if given is None or not (info.config or {}).get("coerce_numbers_to_str"):
             return given
-        if kind := {"skip": int, "day_first": bool, "year_first": bool}.get(info.field_name or ""):
+        if kind := _TYPED_KINDS.get(info.field_name or ""):
             digits = str(given).strip().removesuffix(".0")
             return kind(int(digits)) if digits.isdecimal() and (kind is int or isinstance(given, int)) else given
         return str(given) or None

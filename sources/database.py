@@ -27,7 +27,7 @@ from pumpflow.schemas.errors import SourceError, TransientSourceError
 from pumpflow.schemas.reading_options import FileOptions
 from pumpflow.schemas.source_settings import SqlSettings
 from pumpflow.sources import dialects
-from pumpflow.sources.driver_errors import may_pass
+from pumpflow.sources.driver_errors import is_transient
 
 ROWS_AT_A_TIME = 20_000
 _SAMPLED_ROWS = 200  # of each batch, or up to twice as many
@@ -171,7 +171,7 @@ class Database:
                 f"The database in {variable} needs a driver that is not installed ({said}). Install it, or name "
                 "another in the URL, as mysql+pymysql:// does. The extra sql has the driver for postgresql://."
             )
-        if may_pass(error):
+        if is_transient(error):
             return TransientSourceError(
                 f"The database in {variable} failed: {said}. Check that it runs, and try again."
             )

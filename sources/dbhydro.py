@@ -135,4 +135,4 @@ def _text_in(reply: bytes) -> str:
         if len(members := archive.infolist()) > 1 or sum(member.file_size for member in members) > MOST_BYTES:
             raise SourceError(f"The reply has several files, or unpacks to over {MOST_BYTES / 1e6:g} MB. {_CHANGED}")
         data = archive.read(members[0]) if members else b""
-        return data.decode(encoding_of(data))
+        return data.decode(encoding_of(data), errors="replace")  # only its # lines have words

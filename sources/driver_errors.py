@@ -25,7 +25,7 @@ _ORACLE = {
 }
 
 
-def may_pass(error: Exception) -> bool:
+def is_transient(error: Exception) -> bool:
     """Return whether an error is worth another try: the database is down, unreachable, restarting or busy."""
     if not isinstance(error, DBAPIError):
         return isinstance(error, OSError)

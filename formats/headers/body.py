@@ -143,7 +143,7 @@ def _numbers_above(block: Block, last: Row, column: int, names: Collection[int])
     wanted = (block.lines < last.line) & series.map(lambda found: found == {name: last.cell(name) for name in names})
     if len(cells.values) <= _MOST_COMPARED:  # such as a pump that stands still for years
         wanted &= cells.map(_tells_its_length)
-    numbers = filter(_tells_its_length, (cells[row] for row in np.flatnonzero(wanted)[::-1]))
+    numbers = filter(_tells_its_length, (cells.at(row) for row in np.flatnonzero(wanted)[::-1]))
     return list(islice(numbers, _MOST_COMPARED))[::-1]
 
 

@@ -41,7 +41,7 @@ _SYNONYMS = {
     "frequency": "frequency freq fq",
     "statistic": "stat statistic statistictype",
     "aside": "revisiondate remark remarks note notes comment comments description operator agency annotated "
-    "initials by readby enteredby checkedby observer technician",
+    "initials by readby enteredby checkedby observer technician bemerkung opmerking remarque observaciones",
     "index": "index row rownumber no level0 recnbr recno recordnumber recordid rowid objectid",
 }
 _ROLES = {word: role for role, words in _SYNONYMS.items() for word in words.split()}
@@ -123,13 +123,12 @@ def _role_of_labels(name: str, cells: Sequence[str], is_one_series: bool) -> str
     is_named = bool(name) and not name.isdecimal()
     if mostly(AM_OR_PM.fullmatch, cells):
         return "hint" if is_named else "half"
-    if not mostly(lambda cell: cell != "M" and (parse_unit(cell).is_known or _ZONE.fullmatch(cell)), cells):
-        return None  # a capital M is a missing value
-    # Among several series, "HW unit" is not the unit of the whole row.
-    if (ending := _ENDS_IN_A_ROLE.search(header_key(name))) and (is_one_series or ending["zone"]):
-        return ending.lastgroup
+    if not mostly(lambda cell: parse_unit(cell).is_known or _ZONE.fullmatch(cell), cells):
+        return None
+    if ending := _ENDS_IN_A_ROLE.search(header_key(name)):  # among several series, "HW unit" is not the whole row's
+        return ending.lastgroup if is_one_series or ending["zone"] else "hint"
     are_initials = is_named and all(len(cell) == 2 and cell.isupper() for cell in cells)
-    return None if are_initials else "hint"
+    return None if are_initials or mostly("M".__eq__, cells) else "hint"  # a capital M is a missing value
 
 
 def hinted_by(cell: str) -> set[str]:

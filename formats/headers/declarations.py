@@ -201,7 +201,12 @@ class RemarkChecker:
         self._check_zones(self._header.hints("zone"))
         options, hints = self._options, self._header.hints
         for fact in (_stated_zones(self._header, self._time) or hints("zone"))[:1]:
-            if options.timezone and not self._rows_have_zones and known_zone(fact.text) and self._differs(fact.text):
+            if (
+                options.timezone
+                and not self._rows_have_zones
+                and known_zone(fact.text)
+                and self._is_another_zone(fact.text)
+            ):
                 self._grid.note(f"the times were taken to be in {self._zone}, and not {fact.text} as it says")
         if options.datum in DATUM_BITS and (said := [hint.text for hint in hints("datum")]) and self._datum not in said:
             self._grid.note(f"the stages were taken to be in {self._datum}, and not {said[0]} as it says")
@@ -250,10 +255,10 @@ class RemarkChecker:
         """Raise `InputError` if another time zone is mentioned, and nothing states the zone of the times of day."""
         for hint in () if self._zone or self._rows_have_zones else hints:
             dates = " ".join(self._header.sample(self._time.date))
-            if self._differs(hint.text) and (self._time.clock is not None or re.search(r":|\d{10}", dates)):
+            if self._is_another_zone(hint.text) and (self._time.clock is not None or re.search(r":|\d{10}", dates)):
                 problem = f"it is not clear whether the times are in the zone of {hint.source}"
                 raise self._grid.error(hint.row.line, problem, ZONE_CURE + _or_name_the_column(hint))
 
-    def _differs(self, name: str) -> bool:
+    def _is_another_zone(self, name: str) -> bool:
         in_use = find_zone(self._zone) if self._zone else timezone(timedelta(hours=self._options.utc_offset_hours))
         return (zone := known_zone(name)) is None or find_zone(zone) != in_use

@@ -143,7 +143,7 @@ class Header:
         return [column for column, its_role in enumerate(self.roles) if its_role in roles]
 
     def find(self, role: str) -> int | None:
-        """Return the column that has a role, or None. Refuse several, unless just one label bears the role's name."""
+        """Return the column that has a role, or None. Of several, return the one named for it, or else refuse."""
         columns = self.with_role(role)
         exact = [column for column in columns if self.keys[column] == role]
         if len(columns) > 1 and (len(exact) != 1 or role == "value"):

@@ -94,7 +94,7 @@ def _read_metadata(grid: Grid, names: Row, rows: Sequence[Row]) -> _Metadata:
     for row in rows:
         fields = dict(zip(keys, chain(_fields(row), repeat("")), strict=False))
         fields["station"] = without_formula_guard(fields["station"])
-        with grid.placing_errors(row.line):
+        with grid.errors_at_line(row.line):
             series = series_named(restore_dbkey(fields["dbkey"]), fields["station"]).id
         twice = [(each["units"], each.get("stat", "")) for each in (metadata.get(series, fields), fields)]
         if len({(parse_unit(unit)[:3], statistic) for unit, statistic in twice}) > 1:

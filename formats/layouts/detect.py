@@ -43,7 +43,7 @@ def _own_export_layout(header: Header) -> Layout | None:
     describe = partial(_describe_exported, series, header.grid.separator is not None)
     values = [ValueColumn(at[flows[0]], describe, (MarkColumn(at["qualifier"], "code"),))]
     labels, name = {key: at[key] for key in _EXPORT_LABELS if key in at}, f"pumpflow {kind} flows"
-    return Layout(name, header, time_columns(header), values, labels, least_cells=len(at), writes_steps=True)
+    return Layout(name, header, time_columns(header), values, labels, least_cells=None, writes_steps=True)
 
 
 def _describe_exported(series: DeclaredSeries, is_text: bool, labels: Mapping[str, str]) -> DeclaredSeries:

@@ -59,7 +59,7 @@ class Layout:
     values: Sequence[ValueColumn]
     labels: Mapping[str, int] = field(default_factory=dict)  # the columns that describe a series, by role
     wide: bool = False  # an empty cell is no reading, rather than a missing one
-    least_cells: int | None = None  # in a row. By default all of a wide table's, or up to a long one's last label
+    least_cells: int | None = 0  # that a row may have. None is all, and 0 is up to its last time, value or label
     zone: str | None = None  # named in the header
     watched: Sequence[int] = ()  # columns that are not applied, but may show that a series is two
     shares_rows: bool = False  # other columns of its rows are other layouts'
@@ -75,8 +75,8 @@ class Layout:
     @cached_property
     def body(self) -> Body:
         labels = (column for role, column in self.labels.items() if role != "processing")
-        usual = None if self.wide else max(*self.time, self.values[0].column, *labels) + 1
-        return Body(self.grid, self.header.names, self.header.rows, self.least_cells or usual)
+        least = max(*self.time, self.values[0].column, *labels) + 1 if self.least_cells == 0 else self.least_cells
+        return Body(self.grid, self.header.names, self.header.rows, least)
 
     @property
     def place(self) -> str:

@@ -86,13 +86,13 @@ def _add_time_cells(layout: Layout, block: Block, times: Times) -> Times:
         raise grid.error(row.line, problem, "Fill it in, or delete that column and use a 24-hour clock.")
     if time.millis is not None:
         cells = as_categorical(block.columns[time.millis])
-        for at, text in cells.firsts():
+        for at, text in cells.first_occurrences():
             if not re.fullmatch(r"\d{0,3}", text, re.ASCII):
                 raise grid.error(block.lines[at], f"{quoted(text)} is not a number of milliseconds", "Correct it.")
         times.ms += cells.map(lambda text: int(text or 0), np.int64)
     if time.zone is not None:
         cells = as_categorical(block.columns[time.zone])
-        offsets = [_zone_cell_offset(layout, text, block.lines[at]) for at, text in cells.firsts()]
+        offsets = [_zone_cell_offset(layout, text, block.lines[at]) for at, text in cells.first_occurrences()]
         times.offset_ms = np.where(times.offset_ms == NO_OFFSET, cells.per_row(offsets, np.int32), times.offset_ms)
     return times
 

@@ -43,9 +43,10 @@ class PeriodClock:
         self._held: ParsedReadings | None = None
         self._clock: SeriesClock | None = None
         self._length = period.length_ms or (self._options.period_minutes or 0) * _MINUTE_MS
+        self._is_stated = bool(self._length)
         self._is_even = True  # else each period runs from one stamp to the next
         self._are_dates = False
-        self._latest = ALWAYS  # of the stamps so far
+        self._latest, self._latest_gap = ALWAYS, 0  # of the stamps so far
 
     def convert(self, rows: ParsedReadings) -> pa.Table:
         if self._clock:
@@ -68,14 +69,14 @@ class PeriodClock:
         is_daily = self._options.frequency == "daily" or self._options.stored(self._info.id).frequency in _DAYS
         if is_daily and self._length % DAY_MS == 0:  # a few rows may have a gap between them
             self._length, self._is_even = DAY_MS, True
-        self._length = self._length or self._length_of_one(rows)
+        self._length = self._length or self._period_of_single_row(rows)
         self._are_dates = self._length == DAY_MS and bool(_is_midnight(stamps).all())
         info = replace(self._info, frequency="DA" if self._are_dates else None)
         options = self._options.model_copy(update={"daily_series": frozenset()})
         self._clock, self._held = SeriesClock(info, self._layout, options), None
         return self.convert(rows)
 
-    def _length_of_one(self, rows: ParsedReadings) -> int:
+    def _period_of_single_row(self, rows: ParsedReadings) -> int:
         if self._is_archive:
             return DAY_MS
         if self._period.stamp == "start" or not rows.present.any():
@@ -98,7 +99,7 @@ class PeriodClock:
         if not len(rows):
             return rows
         stamps, is_end = as_numpy(rows["time"]), self._period.stamp == "end"
-        lengths = self._length if self._is_even else self._since_previous(stamps) * is_end
+        lengths = self._lengths(stamps) if is_end and not self._is_stated else self._length * self._is_even
         ms = stamps - lengths * (is_end and not self._are_dates)
         if self._length == DAY_MS and _is_midnight(ms).all():
             self._declare("DA", ms)
@@ -111,11 +112,18 @@ class PeriodClock:
         columns = [to_arrow(ms, pa.timestamp("ms")), rows["value"], to_arrow(status), rows["code"], rows["quality"]]
         return pa.Table.from_arrays(columns, schema=READINGS)
 
-    def _since_previous(self, stamps: Ints) -> Ints:
+    def _lengths(self, stamps: Ints) -> Ints:
+        """Return the length of the period that ends at each stamp, which runs from the stamp before but for an outage.
+
+        A logger's step can change, so a gap is an outage only if it is longer than the step and does not repeat.
+        """
         times, of_row = np.unique(stamps, return_inverse=True)
         before = self._latest if ALWAYS < self._latest < times[0] else times[0] - self._length
-        self._latest = int(times[-1])
-        return np.diff(times, prepend=before)[of_row]
+        gaps, self._latest = np.diff(times, prepend=before), int(times[-1])
+        repeats = np.diff(gaps, prepend=self._latest_gap, append=0) == 0
+        is_new_step = ((gaps < self._length) | repeats[:-1] | repeats[1:]) & (self._length < DAY_MS)
+        self._latest_gap = int(gaps[-1])
+        return np.asarray(np.where(is_new_step | (not self._is_even), gaps, self._length)[of_row])
 
     def _declare(self, frequency: str, starts: Ints) -> None:
         grid = self._layout.grid
@@ -124,7 +132,7 @@ class PeriodClock:
             problem = f"{self._info.id} cannot be a station's archive: its days run from {hour}, not from midnight"
             cure = f"Name another series as the archive, or give {mention('timezone')} if the file's clock is not ours."
             raise grid.error(0, problem, cure)
-        with grid.placing_errors(0):
+        with grid.errors_at_line(0):
             self._catalog.set_frequency(self._info.id, frequency)
 
 

@@ -17,14 +17,14 @@ from pumpflow.formats.readings.dated_rows import DatedRows
 from pumpflow.formats.readings.file_series import SeriesCatalog, SeriesOverrides
 from pumpflow.formats.readings.periods import PeriodClock
 from pumpflow.formats.readings.runs import OperatorLogs
-from pumpflow.formats.readings.series_clock import SeriesClock, time_text
+from pumpflow.formats.readings.series_clock import SeriesClock
 from pumpflow.formats.readings.table_reader import TableReader
 from pumpflow.formats.tables import limits
 from pumpflow.formats.tables.file_types import explain_file_errors, grids_in
 from pumpflow.formats.tables.grid import Grid, NotATable
 from pumpflow.formats.times.date_order import OrderProofs
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
-from pumpflow.plumbing.clock import ALWAYS, FOREVER
+from pumpflow.plumbing.clock import ALWAYS, FOREVER, time_text
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.errors import InputError

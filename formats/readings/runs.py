@@ -21,7 +21,7 @@ from pumpflow.formats.readings.table_reader import TableReader
 from pumpflow.formats.tables.grid import Block
 from pumpflow.formats.times.date_order import OrderProofs
 from pumpflow.formats.times.time_reader import Times
-from pumpflow.plumbing.arrow import Columns, as_numpy, to_arrow
+from pumpflow.plumbing.arrow import ParallelArrays, as_numpy, to_arrow
 from pumpflow.plumbing.clock import DAY_MS, Span, joined_spans, span_text, time_text, to_ms
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
@@ -30,7 +30,7 @@ from pumpflow.schemas.status import APPROVED, ESTIMATED, MISSING, PROVISIONAL
 
 
 @dataclass
-class _Runs(Columns):
+class _Runs(ParallelArrays):
     """The times of some runs, on the workspace's clock."""
 
     lines: Ints

@@ -11,8 +11,8 @@ from pumpflow.formats.layouts.layout import Layout
 from pumpflow.formats.times.time_parts import NO_OFFSET
 from pumpflow.formats.times.time_reader import Times
 from pumpflow.formats.times.zones import ZONE_CURE, ClockSteps, OffsetTable, find_zone, is_repeated, second_pass
-from pumpflow.plumbing.arrow import Columns, to_arrow
-from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, LEEWAY_MS, to_iso
+from pumpflow.plumbing.arrow import ParallelArrays, to_arrow
+from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, LEEWAY_MS, time_text
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.readings import READINGS, ReaderContext, SeriesInfo
@@ -20,7 +20,7 @@ from pumpflow.schemas.status import ESTIMATED, WRITTEN_DAY_AFTER, WRITTEN_DAY_BE
 
 
 @dataclass
-class ParsedReadings(Columns):
+class ParsedReadings(ParallelArrays):
     """Parsed readings of one series, whose times are not yet converted to the workspace's time zone."""
 
     times: Times
@@ -139,8 +139,8 @@ class SeriesClock:
             how = "passes through that hour once. It was taken as daylight time, and marked as estimated"
             self._grid.note(f"{twice}, but {self._series.id} {how}", line)
         if has_ties := self._is_fetched and bool((np.diff(ms) == 0).any()):  # a database promises no order among them
-            how = "were taken in the order in which they came, and marked as estimated"
-            self._grid.note(f"{twice}, and the rows of {self._series.id} {how}. Have the query select their zone", line)
+            how = "were taken in the order in which they came, and marked as estimated. To settle it"
+            self._grid.note(f"{twice}, and the rows of {self._series.id} {how}, have the query select their zone", line)
         return later[::order], self._seen_once[day] or has_ties
 
 
@@ -149,7 +149,3 @@ def _nightly_runs(ms: Ints, chosen: Bools) -> list[Ints]:
     rows = np.flatnonzero(chosen)
     breaks = (np.diff(rows) > 1) | (np.abs(np.diff(ms[rows])) > DAY_MS)
     return np.split(rows, np.flatnonzero(breaks) + 1) if len(rows) else []
-
-
-def time_text(ms: int) -> str:
-    return to_iso(ms).replace("T", " ")

@@ -32,8 +32,8 @@ from pumpflow.formats.times.time_reader import Times
 from pumpflow.plumbing.arrow import text_column, to_arrow
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
-from pumpflow.schemas.codes import DISTRICT_CODES, FAULTS, OPC_GOOD, Codebook, Mark, code_key, code_keys
-from pumpflow.schemas.readings import ReadNotes
+from pumpflow.schemas.codes import DISTRICT_CODES, FAULTS, OPC_GOOD, SWITCHES, Codebook, Mark, code_key, code_keys
+from pumpflow.schemas.readings import ReaderContext, ReadNotes
 from pumpflow.schemas.status import APPROVED, MISSING
 
 _SENTINELS = (-99999.0, -999999.0, -9999.0, -999.0, -901.0, -902.0)
@@ -134,7 +134,7 @@ class _UnreadColumns:
             cells, role = as_categorical(block.columns[column]), self._header.roles[column]
             if len(cells.values) > _MOST_LABELS:
                 continue
-            if role is None and not self._header.chosen and (doubt := _first_doubt(cells)):
+            if role is None and not self._header.chosen and (doubt := _first_bad_quality(cells)):
                 problem = f"the column {quoted(self._header.names[column])} says {quoted(doubt[1])}"
                 cure = f"If it is the values' quality, give {mention('quality_column')}. If not, {CHOOSE_COLUMNS}."
                 raise layout.grid.error(block.lines[doubt[0]], f"{problem}, but would not be applied", cure)
@@ -166,13 +166,13 @@ class _UnreadColumns:
             raise self._header.grid.error(readings.lines[order[changes.argmax() + 1]], problem, cure)
 
 
-def _first_doubt(cells: Categorical[str]) -> tuple[int, str] | None:
+def _first_bad_quality(cells: Categorical[str]) -> tuple[int, str] | None:
     """Return the row and text of a word for a fault, or of a bad quality in a column that is mostly OPC's good one."""
     texts = cells.values
     if not any(map(is_number, texts)):
-        return next(((row, text) for row, text in cells.firsts() if code_key(text) in _DOUBTFUL_WORDS), None)
+        return next(((row, text) for row, text in cells.first_occurrences() if code_key(text) in _DOUBTFUL_WORDS), None)
     if all(text.isdecimal() and int(text) < 256 for text in texts) and cells.map(OPC_GOOD.__eq__).mean() >= 0.5:
-        return next(((row, text) for row, text in cells.firsts() if int(text) < int(OPC_GOOD)), None)
+        return next(((row, text) for row, text in cells.first_occurrences() if int(text) < int(OPC_GOOD)), None)
     return None
 
 
@@ -188,7 +188,7 @@ class TableReader:
         self._system = header.source_system
         words = dict.fromkeys(missing, "missing") | options.codes
         words |= {self._system.zero_flow: "missing"} if self._system.zero_flow else {}
-        notation = Notation(options.decimal, header.source_system.ungrouped, words, has_options=True)
+        notation = Notation(options.decimal, header.source_system.ungrouped, words)
         self._rows = rows
         self._numbers = NumberReader(self._grid, self._value_columns, notation)
         self._markers, self._datum = _numbers_among(missing), declared_datum(header)
@@ -225,8 +225,8 @@ class TableReader:
     ) -> Iterator[tuple[str, ParsedReadings]]:
         """Yield one column's readings, without even parsing the rows of series that the user left out."""
         described = []
-        for row, cells in groups.firsts():
-            with self._grid.placing_errors(block.lines[row]):
+        for row, cells in groups.first_occurrences():
+            with self._grid.errors_at_line(block.lines[row]):
                 described.append(source.describe(cells))
         if all(described):
             wanted_series = Categorical(list(filter(None, described)), groups.indices)
@@ -244,7 +244,8 @@ class TableReader:
             values, empty = np.ones(len(block)), np.zeros(len(block), bool)
         else:
             values, empty = self._numbers.read(block.columns[source.column], block.lines, header, cure)
-        self._apply_makers_values(block, source, described, values)
+        self._apply_zero_flow(block, source, described, values)
+        self._apply_switches(source, described, values)
         self._check_not_split(block, source)
         marks, rows_of = _read_marks(block, source.marks, self._system.code_words), dict(_rows_by_series(described))
         sentinels, status = _is_sentinel(values, self._markers), self._status_of(marks, rows_of, len(block))
@@ -262,20 +263,24 @@ class TableReader:
             self._notes.sentinels.update(+Counter({series: int(np.count_nonzero(sentinels[rows]))}))
             yield series, part
 
-    def _apply_makers_values(
+    def _apply_zero_flow(
         self, block: Block, source: ValueColumn, described: Categorical[DeclaredSeries], values: Floats
     ) -> None:
-        """Give 0 to a flow that has the maker's word for none, as its value or code, and 1 to a Boolean's -1."""
+        """Give 0 to a flow that has the maker's word for none, as its value or as its code."""
         if (word := self._system.zero_flow) and np.isnan(values).any():
             is_flow = described.map(lambda series: series.unit.name == "cfs")
             for column in (source.column, *(mark.column for mark in source.marks)):
                 says_so = as_categorical(block.columns[column]).map(lambda text: word in text)
                 values[says_so & is_flow & np.isnan(values)] = 0
-        series = described[0]
-        is_stage = not self._layout.header.options.stage_series.isdisjoint((series.id, *series.names))
-        may_be_boolean = self._system.true_is_negative and not (is_stage or series.unit.has_quantity)
-        if may_be_boolean and (values == -1).any() and source.column in self._boolean_columns:
-            values[values == -1] = 1
+
+    def _apply_switches(self, source: ValueColumn, described: Categorical[DeclaredSeries], values: Floats) -> None:
+        """Put 1 or 0 for each number that the user or the maker says is on or off, in a series that may be a status."""
+        options, states = self._layout.header.options, dict(self._numbers.switches)
+        is_plain = self._system.true_is_negative and not described.at(0).unit.has_quantity
+        if is_plain and (values == -1).any() and source.column in self._boolean_columns:
+            states.setdefault(-1, 1)
+        for rows, state in [(values == number, state) for number, state in states.items()]:
+            values[rows & described.map(lambda series: _may_be_a_status(series, options))] = state
 
     @cached_property
     def _boolean_columns(self) -> set[int]:
@@ -307,8 +312,8 @@ class TableReader:
     def _convert(self, block: Block, described: Categorical[DeclaredSeries], values: Floats, known: Bools) -> Bytes:
         """Enter each series in the catalog, convert its values in place, and return the status bits of their datums."""
         entered = []
-        for (row, series), count in zip(described.firsts(), described.counts(known), strict=True):
-            with self._grid.placing_errors(block.lines[row]):
+        for (row, series), count in zip(described.first_occurrences(), described.counts(known), strict=True):
+            with self._grid.errors_at_line(block.lines[row]):
                 entered.append(self._catalog.enter(series, count > 0, self._layout.datum_cure, self._datum))
         factors, datums = zip(*entered, strict=True)
         if set(factors) != {1}:
@@ -330,7 +335,7 @@ class TableReader:
         is_usual = OPC_GOOD in marks.values or marks.values == ["0"] or [m.role for m in source.marks] != ["quality"]
         if after.role != "code" and all(marks.values) and (is_usual or "." in "".join(header.sample(source.column))):
             return
-        for row, text in marks.firsts():
+        for row, text in marks.first_occurrences():
             whole = f"{text_at(block.columns[source.column], row)},{text}"
             if re.fullmatch(r"[-+]?\d+,\d+(\.\d+)?", whole) and text not in header.options.codes:
                 problem = f"{quoted(whole)} could be one number, or a value and its code"
@@ -338,9 +343,14 @@ class TableReader:
                 raise self._grid.error(block.lines[row], problem, cure)
 
 
+def _may_be_a_status(series: DeclaredSeries, options: ReaderContext) -> bool:
+    is_a_level = not options.stage_series.isdisjoint((series.id, *series.names))
+    return not (is_a_level or series.unit.name == "ft" or series.unit.datum)
+
+
 def _rows_by_series(described: Categorical[DeclaredSeries]) -> Iterable[tuple[str, slice | Ints]]:
     numbers = {name: number for number, name in enumerate(dict.fromkeys(series.id for series in described.values))}
     if len(numbers) == 1:
-        return [(described[0].id, slice(None))]
+        return [(described.at(0).id, slice(None))]
     of_row = described.map(lambda series: numbers[series.id], np.uint16)  # NumPy sorts 16 bits by radix, in linear time
     return zip(numbers, np.split(np.argsort(of_row, kind="stable"), np.bincount(of_row).cumsum()[:-1]), strict=True)

@@ -308,14 +308,17 @@ def _read_csv(data: bytes, width: int, dialect: pyarrow.csv.ParseOptions) -> lis
 
 
 def _sniff_separator(start: bytes) -> str:
-    """Return the separator that the standard sniffer finds in the first run of lines that are alike, below any titles.
+    """Return the separator that the standard sniffer finds in the first run of lines that are alike.
 
     The sniffer cannot tell a space between cells from one inside a time, so it is not offered the space.
     """
     if declared := re.match(rb'"?sep=([\t;|,])', start):
         return declared[1].decode()
     rows = (line for line in io.BytesIO(start) if line.strip() and not line.startswith((b"#", b'"#')))
-    lines = [_QUOTED.sub("x", line[:2000].decode(errors="ignore")).rstrip("\r\n") for line in islice(rows, 100)]
+    lines = [_QUOTED.sub("x", line[:2000].decode(errors="ignore")).rstrip("\r\n") for line in islice(rows, 300)]
+    is_dated = [bool(_DATE.search(line.encode())) for line in lines]
+    first_row = next((at for at in range(len(lines) - 1) if is_dated[at] and is_dated[at + 1]), 0)
+    lines = lines[max(first_row - 2, 0) :][:100]  # with its names and units, but without the titles
     separated = [line for line in lines if set(line) & set(_SEPARATORS)][:40]
     sniffer = csv.Sniffer()
     sniffer.preferred = list(_SEPARATORS)

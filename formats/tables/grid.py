@@ -94,10 +94,10 @@ class Categorical(Generic[_T]):
     values: list[_T]  # in the order in which they first appear
     indices: Indices | None = None  # None when every row has the one value
 
-    def __getitem__(self, row: int) -> _T:
+    def at(self, row: int) -> _T:
         return self.values[0 if self.indices is None else self.indices[row]]
 
-    def firsts(self) -> Iterator[tuple[int, _T]]:
+    def first_occurrences(self) -> Iterator[tuple[int, _T]]:
         """Yield each value after the index of its first row."""
         return zip(_first_rows(self.indices), self.values, strict=True)
 
@@ -145,7 +145,7 @@ class NotATable(InputError):
 
 
 class RowError(Exception):
-    """A problem and its cure, raised where the row's line is not known. `Grid.placing_errors` adds the line."""
+    """A problem and its cure, raised where the row's line is not known. `Grid.errors_at_line` adds the line."""
 
 
 class Row(NamedTuple):
@@ -193,7 +193,7 @@ class Block:
             elif cells.indices is not None:
                 pairs = indices.astype(np.int64) * len(cells.values) + cells.indices
                 indices = view(to_arrow(pairs).dictionary_encode().indices, np.int32)
-        groups = [{key: cells[row] for key, cells in by_key.items()} for row in _first_rows(indices)]
+        groups = [{key: cells.at(row) for key, cells in by_key.items()} for row in _first_rows(indices)]
         return Categorical(groups, indices)
 
     def only(self, keep: Bools) -> "Block":
@@ -212,6 +212,7 @@ class Grid(ABC):
     separator: str | None = None  # of a text file
     line_word = "row"
     header_is_first = False
+    has_options = True  # whether its messages may mention the options of `load`
     fraction_read = 0.0
 
     def __init__(self, name: str) -> None:
@@ -277,7 +278,7 @@ class Grid(ABC):
         return InputError(f"{self.place(line)}: {problem}.\n{cure}")
 
     @contextmanager
-    def placing_errors(self, line: int) -> Iterator[None]:
+    def errors_at_line(self, line: int) -> Iterator[None]:
         try:
             yield
         except RowError as bad:

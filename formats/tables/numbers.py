@@ -68,7 +68,6 @@ class Notation(NamedTuple):
     decimal: str | None = None
     ungrouped: bool = False  # it never has a thousands separator
     words: Mapping[str, str] = {}  # what each means: missing, on or off
-    has_options: bool = False  # whether a message may mention the options of `load`
 
 
 class NumberReader:
@@ -78,9 +77,9 @@ class NumberReader:
         self._grid, self._scan, self._notation, self._mark = grid, scan, notation, notation.decimal
         meanings = SWITCHES | {"missing": np.nan}
         self._words = {code_key(word): meanings[means] for word, means in notation.words.items() if means in meanings}
-        # A status may be 2 when it runs and 1 when it does not.
-        switches = {word: SWITCHES[means] for word, means in notation.words.items() if means in SWITCHES}
-        self._states = {float(word): state for word, state in switches.items() if re.fullmatch(r"-?\d+", word)}
+        # A status may be 2 when it runs and 1 when it does not. The caller knows which series are no stages.
+        states = {word: SWITCHES[means] for word, means in notation.words.items() if means in SWITCHES}
+        self.switches = {float(word): state for word, state in states.items() if re.fullmatch(r"-?\d+", word)}
 
     def read(self, column: pa.Array, lines: Ints, header: str, cure: str) -> tuple[Floats, Bools]:
         """Return a column's numbers, with NaN where there is none, and which of its cells are empty."""
@@ -89,15 +88,13 @@ class NumberReader:
             empty = np.isnan(values)
         else:
             values, empty = self._from_text(as_text(column), lines)
-        for rows, state in [(values == number, state) for number, state in self._states.items()]:
-            values[rows] = state
         if not (is_word := np.isinf(values)).any():
             return values, empty
         words = as_categorical(column.filter(to_arrow(is_word)))
         values[is_word] = words.map(lambda text: _word_value(text, self._words), float)
         if (bad := np.isinf(values)).any():
             problem = "is not a number"
-        elif (bad := is_word & (values == 1)).any() and (values > 1).any():
+        elif (bad := is_word & (values == 1)).any() and (values > 1)[~np.isin(values, list(self.switches))].any():
             problem = "stands among numbers, but does not say how much"
         else:
             return values, empty
@@ -164,7 +161,7 @@ class NumberReader:
             self._grid.note(f"{read}, taking the decimal mark to be a point", lines[row])
             return "."
         problem = f"the {_MARK_NAMES[text[-4]]} in {quoted(text)} could mark decimals or thousands"
-        cure = _DECIMAL_CURES[self._notation.has_options]
+        cure = _DECIMAL_CURES[self._grid.has_options]
         raise self._grid.error(lines[row], f"{problem}, and no other number settles it", cure)
 
 

@@ -127,14 +127,25 @@ class ParquetGrid(TypedGrid):
         kinds = self._file.schema_arrow.types
         if any(map(pa.types.is_nested, kinds)) and self._height:
             yield [pa.nulls(1, kind) for kind in kinds]  # to be refused by type, unread: one list can be of any size
-        cells = size = 0  # counted across groups, since their readings are joined later
+        parts: list[list[pa.Array]] = []  # small ones are joined, since each block has a cost for each of its series
+        height = 0
+        for columns in self._checked_batches(rows):
+            parts.append(columns)
+            if (height := height + len(columns[0])) >= rows:
+                yield columns if len(parts) == 1 else list(map(pa.concat_arrays, zip(*parts, strict=True)))
+                parts, height = [], 0
+        if parts:
+            yield list(map(pa.concat_arrays, zip(*parts, strict=True)))
+
+    def _checked_batches(self, rows: int) -> Iterator[list[pa.Array]]:
+        cells = size = 0
         # A group at a time, because one reader keeps the buffers of all the groups it has passed.
         for group in range(len(self._groups)):
             step = max(min(rows, limits.TEXT_BYTES // self._longest_row(group, rows)), 1)
             for batch in self._file.iter_batches(step, row_groups=[group], use_threads=False):
                 columns = [_decode_dictionary(column) for column in batch.columns]
-                if (cells := cells + len(batch) * len(kinds)) > limits.TEXT_CELLS:
-                    cells, size = len(batch) * len(kinds), 0
+                if (cells := cells + len(batch) * len(columns)) > limits.TEXT_CELLS:
+                    cells, size = len(batch) * len(columns), 0
                 size += sum(column.nbytes for column in columns if not pa.types.is_primitive(column.type))
                 limits.check_text(self.name, size)
                 yield columns

@@ -76,7 +76,8 @@ def check_size(name: str, data: IO[bytes], archive: zipfile.ZipFile | None, shee
             return
     data.seek(0)
     try:
-        list(run_isolated(partial(_read_sheets, sheet), [data.read()], most_memory=limits.IN_MEMORY_BYTES))
+        with suppress(RuntimeError):  # an error comes again in the real reading, which explains it
+            list(run_isolated(partial(_read_sheets, sheet), [data.read()], most_memory=limits.IN_MEMORY_BYTES))
     except ChildProcessError:
         raise InputError(
             f"{name}: its cells take more memory than the limit of {limits.IN_MEMORY_BYTES / 1e9:g} GB.\n"
@@ -97,7 +98,7 @@ def _check_far_corner(name: str, sheet: Iterator[bytes]) -> None:
 
 
 def _read_sheets(sheet: str | None, contents: Iterator[bytes]) -> Iterator[str]:
-    with suppress(BaseException):  # an error comes again in the real reading, which explains it
-        workbook = CalamineWorkbook.from_filelike(io.BytesIO(next(contents)))
-        for title in chosen_sheets("", workbook, sheet):
-            yield workbook.get_sheet_by_name(title, load_merged_cells=False).name
+    workbook = CalamineWorkbook.from_filelike(io.BytesIO(next(contents)))
+    return (
+        workbook.get_sheet_by_name(title, load_merged_cells=False).name for title in chosen_sheets("", workbook, sheet)
+    )

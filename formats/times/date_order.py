@@ -31,7 +31,6 @@ class DateOrder:
     scan: ColumnScan
     day_first: bool | None
     year_first: bool | None  # None until the table has settled it
-    has_options: bool
     proofs: OrderProofs  # shared by the tables of one file
 
     def arrange(self, parts: TimeParts, texts: pa.Array, lines: Ints) -> None:
@@ -111,7 +110,7 @@ class DateOrder:
         if may_be_year:
             orders, options = f"year first, {orders}", f"{mention(year_first=True)}, {options}"
         problem = f"{quoted(texts[row].as_py())} could be {orders}, and no row settles it"
-        cure = f"Say which with {options}." if self.has_options else "Write the dates like 2020-04-25."
+        cure = f"Say which with {options}." if self.grid.has_options else "Write the dates like 2020-04-25."
         return UnsettledOrderError(str(self.grid.error(lines[row], problem, cure)))
 
 

@@ -25,7 +25,7 @@ from pumpflow.formats.times.spellings import (
 )
 from pumpflow.formats.times.time_parts import NO_CLOCK, NO_OFFSET, Int32s, TimeParts, days_since_1970
 from pumpflow.formats.times.zones import OffsetTable, find_zone
-from pumpflow.plumbing.arrow import Columns, view
+from pumpflow.plumbing.arrow import ParallelArrays, view
 from pumpflow.plumbing.clock import DAY_MS, FIRST_YEAR, LAST_YEAR, to_ms
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Ints
@@ -131,7 +131,7 @@ def _bad_format(text: str, problem: str) -> InputError:
 
 
 @dataclass
-class Times(Columns):
+class Times(ParallelArrays):
     """The parsed times of some rows, before conversion to the workspace's time zone."""
 
     ms: Ints
@@ -141,15 +141,13 @@ class Times(Columns):
 
 
 class TimeReader:
-    """Parses one column of times, a block of rows at a time. Errors mention options only if `has_options` is true."""
+    """Parses one column of times, a block of rows at a time."""
 
-    def __init__(
-        self, grid: Grid, options: FileOptions, scan: ColumnScan, proofs: OrderProofs, has_options: bool = True
-    ) -> None:
-        self._grid, self._has_options = grid, has_options
+    def __init__(self, grid: Grid, options: FileOptions, scan: ColumnScan, proofs: OrderProofs) -> None:
+        self._grid = grid
         self._format = None if options.time_format is None else TimeFormat(options.time_format)
         year_first = options.year_first or (None if options.day_first is None else False)
-        self._order = DateOrder(grid, scan, options.day_first, year_first, has_options, proofs)
+        self._order = DateOrder(grid, scan, options.day_first, year_first, proofs)
         self._swapped = SwappedDates(grid, self._format is not None and self._format.has_month_number)
 
     def read(
@@ -186,8 +184,8 @@ class TimeReader:
             problem = f"{quoted(text)} is not a date or time"
             cure = "Write it like 2020-04-25 09:00, or delete the row."
             other_cure = f"If all rows are written so, describe them, like {mention(time_format='%d.%m.%Y %Hh%M')}."
-        could_be_dated = len(re.findall(r"\d", text)) >= 3 and not CLOCK_ALONE.fullmatch(text)
-        return self._grid.error(line, problem, f"{cure} {other_cure}" if self._has_options and could_be_dated else cure)
+        may_help = self._grid.has_options and len(re.findall(r"\d", text)) >= 3 and not CLOCK_ALONE.fullmatch(text)
+        return self._grid.error(line, problem, f"{cure} {other_cure}" if may_help else cure)
 
     def _read_spelt(
         self, texts: pa.Array, lines: Ints, skip: Bools, unreadable: Callable[[int], None]

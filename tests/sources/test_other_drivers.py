@@ -8,7 +8,7 @@ from sqlalchemy.exc import DBAPIError
 
 from pumpflow.schemas.errors import SourceError
 from pumpflow.sources.dialects import cell_writers
-from pumpflow.sources.driver_errors import may_pass
+from pumpflow.sources.driver_errors import is_transient
 
 
 def oracle(code, isrecoverable=False):
@@ -37,7 +37,7 @@ def oracle(code, isrecoverable=False):
 )
 def test_an_error_is_tried_again_by_its_code_and_not_its_class_or_words(module, arguments, passes):
     error = type("OperationalError", (Exception,), {"__module__": module})(*arguments)
-    assert may_pass(DBAPIError("SELECT", {}, error)) is passes
+    assert is_transient(DBAPIError("SELECT", {}, error)) is passes
 
 
 def test_a_digit_that_mysql_connector_takes_for_a_byte_is_no_status():

@@ -282,6 +282,12 @@ def test_a_column_named_for_one_series_unit_is_applied_to_no_other(tmp_path):
     assert "--unit" in refusal(table(tmp_path, "time,HW,HW unit,TW", "@,0.6096,m,2"))
 
 
+@pytest.mark.parametrize(("unit", "value"), [("M", 0.6096), ("CM", 60.96)])
+def test_a_column_named_for_a_unit_may_hold_capitals(tmp_path, unit, value):
+    assert read(table(tmp_path, "tag,time,value,Level unit", f"A,@,{value},{unit}")).values() == [pytest.approx(2)]
+    assert "--unit" in refusal(table(tmp_path, "time,HW,HW unit,TW", f"@,{value},{unit},2"), columns="HW=H")
+
+
 def test_a_german_date_is_no_datum(tmp_path):
     assert read(saved(tmp_path, "Datum;Zeit;A\n25.07.2020;09:00;2,5\n")).times() == ["2020-07-25 09:00"]
 

@@ -71,6 +71,23 @@ def test_a_long_table_in_many_blocks(tmp_path, monkeypatch, order):
     assert read(logged(tmp_path, *ends)).column("time", "Q") == [end - timedelta(minutes=15) for end in ends]
 
 
+@pytest.mark.parametrize("minutes", [[60] * 24 + [15] * 8, [15] * 48 + [60] * 8])
+def test_a_loggers_step_may_change(tmp_path, minutes):
+    edges = [datetime(2024, 6, 1) + timedelta(minutes=sum(minutes[:row])) for row in range(len(minutes) + 1)]
+    assert read(logged(tmp_path, *edges[1:])).column("time", "Q") == edges[:-1]
+
+
+def test_an_outage_does_not_lengthen_the_period_after_it(tmp_path):
+    path = logged(tmp_path, *(f"2024-06-01 {hour:02}:00" for hour in (1, 2, 3, 9, 10)))
+    assert [time[-5:-3] for time in read(path).times("Q")] == ["00", "01", "02", "08", "09"]
+
+
+def test_the_period_can_be_given_on_the_command_line(tmp_path, cli):
+    write_station(tmp_path)
+    done = cli("load", logged(tmp_path, "2024-06-02 01:00"), "--period-minutes", "60", "--column", "Q=Q", "--json")
+    assert "2024-06-02T00:00:00" in done.out
+
+
 def test_uneven_periods_start_at_the_stamp_before(tmp_path):
     result = read(logged(tmp_path, "2024-02-01", "2024-03-01", "2024-04-01", "2024-05-01", "2024-06-01"))
     assert result.times("Q") == [f"2024-0{month}-01 00:00" for month in range(1, 6)]

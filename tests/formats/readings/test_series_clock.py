@@ -112,7 +112,7 @@ def test_a_repeated_hour_in_no_order_is_refused(tmp_path, clocks):
 
 def test_a_time_that_the_clocks_skip_is_refused(tmp_path):
     path = table_of_times(tmp_path, ["2021-03-14 01:30", "2021-03-14 02:30"])
-    assert "line 3: 2021-03-14 02:30:00 does not exist" in refusal(path, timezone=NEW_YORK)
+    assert "line 3: 2021-03-14 02:30 does not exist" in refusal(path, timezone=NEW_YORK)
 
 
 def test_a_missing_value_in_the_skipped_hour_is_no_reading(tmp_path):

@@ -29,6 +29,17 @@ def test_an_empty_cell_is_missing_in_a_long_table_and_no_reading_in_a_wide_one(t
     assert (wide.times("A"), wide.values("A"), wide.values("B")) == (["2020-01-02 00:00"], [None], [1])
 
 
+def test_a_number_that_means_on_changes_no_stage(tmp_path):
+    path = table(tmp_path, "time,HW (ft),TW,Run", "@,-1,-1,-1", "@,1,1,0")
+    assert values_by_series(path, codes="-1=on", stage_series={"TW"}) == {"HW": [-1, 1], "TW": [-1, 1], "Run": [1, 0]}
+
+
+def test_an_export_whose_flow_was_split_at_a_comma_is_refused(tmp_path):
+    rows = ["S13,2020-01-01,10.5,,a", "S13,2020-01-02,1,250,,", "S13,2020-01-03,12.5,,a"]
+    path = table(tmp_path, "station,date,flow_cfs,qualifier,rating_set", *rows)
+    assert "line 3: the row" in refusal(path, decimal="point")
+
+
 def test_a_bare_decimal_comma_does_not_pass_as_a_code(tmp_path):
     assert 'line 3: "1,5" could be one number' in refusal(long_table(tmp_path, ["2,", "1,5"], ",code"))
 

@@ -74,9 +74,10 @@ def test_files_joined_in_two_encodings_are_refused(tmp_path, monkeypatch, encodi
         "date        A\n2020-01-01  1,5\n2020-01-02  2,5\n2020-01-03  3,0\n",
         '"time", "A"\n "2020-01-01", "1.5"\n "2020-01-02", "2.5" \n "2020-01-03", "3"\n',
         '# pipes of 6,"8 and 10 inches\ntime,A\n2020-01-01,1.5\n2020-01-02,2.5\n2020-01-03,3\n\x1a',
+        "Key:\tvalue\n" * 12 + "time,A\n2020-01-01,1.5\n2020-01-02,2.5\n2020-01-03,3\n",
         "sep=;\ntime;A\n2020-01-01;1,5\n2020-01-02;2,5\n2020-01-03;3\n",
     ],
-    ids=["titles", "remarks", "bars", "tabs", "spaces", "spaced quotes", "comment", "declared"],
+    ids=["titles", "remarks", "bars", "tabs", "spaces", "spaced quotes", "comment", "many titles", "declared"],
 )
 def test_the_separator_is_found(tmp_path, text):
     assert read(saved(tmp_path, text)).values("A") == [1.5, 2.5, 3]
