@@ -149,7 +149,7 @@ class Header:
         if len(columns) > 1 and (len(exact) != 1 or role == "value"):
             cures = dict.fromkeys(NAME_ROLES, f"Say which of them name the series with {mention('series_column')}.")
             cures["value"] = f"Name each one's series, like {mention(columns={columns[0] + 1: 'S13_H'})}."
-            raise self.error(f"{self.name_two(columns)} mean the same", cures.get(role, "Rename or delete one."))
+            raise self.error(f"{self.describe_pair(columns)} mean the same", cures.get(role, "Rename or delete one."))
         return next(iter(exact or columns), None)
 
     def find_all(self, *roles: str) -> dict[str, int]:
@@ -167,7 +167,7 @@ class Header:
         rows = (row for row in self.rows if not is_comment(row) or re.fullmatch(r"# ?\d\d?", row.cell(0)))  # pump #1
         return list(rows)[:200]
 
-    def name_two(self, columns: Sequence[int]) -> str:
+    def describe_pair(self, columns: Sequence[int]) -> str:
         return "the columns " + " and ".join(quoted(self.names[column]) for column in columns[:2])
 
 

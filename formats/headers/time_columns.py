@@ -65,7 +65,7 @@ def time_columns(header: Header) -> TimeColumns:
         dated = _date_columns(header)
         timed = [column for column in dated if any(":" in cell for cell in header.sample(column))] or dated
         if len(timed) > 1:
-            raise header.error(f"{header.name_two(timed)} both hold times", _TIME_COLUMN_CURE)
+            raise header.error(f"{header.describe_pair(timed)} both hold times", _TIME_COLUMN_CURE)
         date, *others = timed[0], *_clock_column(header, timed[0], dated)
         _check_no_half_is_left(header, [date, *others][-1])
     if len(asked) == 1:
@@ -162,7 +162,7 @@ def _clock_column(header: Header, date: int, dated: Sequence[int]) -> list[int]:
         filled = [column for column in header.with_role(None) if header.mostly(column, CLOCK_ALONE.fullmatch)]
     if len(giving := [date, *filled] if complete else filled) > 1:
         cells = " and ".join(quoted((column == date and complete) or header.sample(column)[0]) for column in giving[:2])
-        problem = f"{header.name_two(giving)} both hold a time of day, such as {cells}"
+        problem = f"{header.describe_pair(giving)} both hold a time of day, such as {cells}"
         raise header.error(problem, _TIME_COLUMN_CURE)
     return [] if complete else (filled or named)[:1]
 

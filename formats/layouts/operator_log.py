@@ -102,9 +102,9 @@ def _timed_columns(header: Header) -> list[int]:
 
 def _run_times(header: Header, pair: tuple[int, int]) -> tuple[TimeColumns, TimeColumns]:
     """Return the columns of the starts and of the stops, and refuse a table that may not hold one run a row."""
-    seem, options = f"{header.name_two(pair)} seem to be a run's start and its end", header.options
+    seem, options = f"{header.describe_pair(pair)} seem to be a run's start and its end", header.options
     if (role := run_role_of(header.names[pair[1]])) == "duration":
-        problem = f"{header.name_two(pair)} seem to be a run's start and its length"
+        problem = f"{header.describe_pair(pair)} seem to be a run's start and its length"
         raise header.error(problem, f'Add a column "Stop", with the time at which each run ended. {_NOT_RUNS_CURE}')
     if options.origin:  # a run that is entered late, or that began before the days asked for, would be a stop
         cure = "Have the query select a row for each start, with the speed, and a row for each stop, with 0."
@@ -148,11 +148,11 @@ def _speed_columns(header: Header, pair: tuple[int, int], others: Sequence[int])
     ] or valued * is_told
     if len(speeds) > 1 and not header.chosen:
         example = mention(columns={header.names[speeds[0]]: "NAME"})
-        raise header.error(f"{header.name_two(speeds)} both hold speeds", f"Choose one, like {example}.")
+        raise header.error(f"{header.describe_pair(speeds)} both hold speeds", f"Choose one, like {example}.")
     is_settled = not header.chosen and (speeds or options.covers)
     if not is_settled and (unknown := [column for column in valued if column not in speeds]):
         name = header.names[unknown[0]]
-        problem = f"{header.name_two(pair)} seem to be a run's start and its end, but {quoted(name)} is no speed"
+        problem = f"{header.describe_pair(pair)} seem to be a run's start and its end, but {quoted(name)} is no speed"
         cure = (
             f"If it is one, give {mention(columns={name: 'NAME'}, unit='rpm')}. To read the runs as on and off, give "
             f"{mention('covers')} and choose no column. {_NOT_RUNS_CURE}"

@@ -83,7 +83,8 @@ class SeriesOverrides:
         return series._replace(unit=self._unit_of(series, names))
 
     def _rename(self, layout: Layout, column: int, own: DeclaredSeries) -> DeclaredSeries | None:
-        columns, self._seen[own.id] = self._options.columns, None
+        columns = self._options.columns
+        self._seen[own.id] = None
         if self._options.series and layout.wide and len(layout.values) == 1:
             name = self._options.series
         elif not columns:

@@ -32,7 +32,7 @@ from pumpflow.formats.times.time_reader import Times
 from pumpflow.plumbing.arrow import text_column, to_arrow
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
-from pumpflow.schemas.codes import DISTRICT_CODES, FAULTS, OPC_GOOD, SWITCHES, Codebook, Mark, code_key, code_keys
+from pumpflow.schemas.codes import DISTRICT_CODES, FAULTS, OPC_GOOD, Codebook, Mark, code_key, code_keys
 from pumpflow.schemas.readings import ReaderContext, ReadNotes
 from pumpflow.schemas.status import APPROVED, MISSING
 
