@@ -240,12 +240,15 @@ class TableReader:
     ) -> Iterator[tuple[str, ParsedReadings]]:
         wide, header = self._layout.wide, self._layout.header.names[source.column]
         cure = f"{_NOT_A_NUMBER} {_NOT_A_SERIES}" if wide else _NOT_A_NUMBER
+        may_be_status = ~described.map(lambda series: _is_a_level(series, self._layout.header.options))
         if self._layout.stop and source.column == self._layout.time.date:
             values, empty = np.ones(len(block)), np.zeros(len(block), bool)
         else:
-            values, empty = self._numbers.read(block.columns[source.column], block.lines, header, cure)
+            values, empty = self._numbers.read(block.columns[source.column], block.lines, header, cure, may_be_status)
         self._apply_zero_flow(block, source, described, values)
-        self._apply_switches(source, described, values)
+        may_be_boolean = self._system.true_is_negative and may_be_status.all() and not described.at(0).unit.has_quantity
+        if may_be_boolean and (values == -1).any() and source.column in self._boolean_columns:
+            values[values == -1] = 1
         self._check_not_split(block, source)
         marks, rows_of = _read_marks(block, source.marks, self._system.code_words), dict(_rows_by_series(described))
         sentinels, status = _is_sentinel(values, self._markers), self._status_of(marks, rows_of, len(block))
@@ -272,15 +275,6 @@ class TableReader:
             for column in (source.column, *(mark.column for mark in source.marks)):
                 says_so = as_categorical(block.columns[column]).map(lambda text: word in text)
                 values[says_so & is_flow & np.isnan(values)] = 0
-
-    def _apply_switches(self, source: ValueColumn, described: Categorical[DeclaredSeries], values: Floats) -> None:
-        """Put 1 or 0 for each number that the user or the maker says is on or off, in a series that may be a status."""
-        options, states = self._layout.header.options, dict(self._numbers.switches)
-        is_plain = self._system.true_is_negative and not described.at(0).unit.has_quantity
-        if is_plain and (values == -1).any() and source.column in self._boolean_columns:
-            states.setdefault(-1, 1)
-        for rows, state in [(values == number, state) for number, state in states.items()]:
-            values[rows & described.map(lambda series: _may_be_a_status(series, options))] = state
 
     @cached_property
     def _boolean_columns(self) -> set[int]:
@@ -343,9 +337,8 @@ class TableReader:
                 raise self._grid.error(block.lines[row], problem, cure)
 
 
-def _may_be_a_status(series: DeclaredSeries, options: ReaderContext) -> bool:
-    is_a_level = not options.stage_series.isdisjoint((series.id, *series.names))
-    return not (is_a_level or series.unit.name == "ft" or series.unit.datum)
+def _is_a_level(series: DeclaredSeries, options: ReaderContext) -> bool:
+    return bool(series.unit.name == "ft" or series.unit.datum or options.stage_series & {series.id, *series.names})
 
 
 def _rows_by_series(described: Categorical[DeclaredSeries]) -> Iterable[tuple[str, slice | Ints]]:

@@ -77,24 +77,28 @@ class NumberReader:
         self._grid, self._scan, self._notation, self._mark = grid, scan, notation, notation.decimal
         meanings = SWITCHES | {"missing": np.nan}
         self._words = {code_key(word): meanings[means] for word, means in notation.words.items() if means in meanings}
-        # A status may be 2 when it runs and 1 when it does not. The caller knows which series are no stages.
+        # A status may be 2 when it runs and 1 when it does not.
         states = {word: SWITCHES[means] for word, means in notation.words.items() if means in SWITCHES}
-        self.switches = {float(word): state for word, state in states.items() if re.fullmatch(r"-?\d+", word)}
+        self._switches = {float(word): state for word, state in states.items() if re.fullmatch(r"-?\d+", word)}
 
-    def read(self, column: pa.Array, lines: Ints, header: str, cure: str) -> tuple[Floats, Bools]:
+    def read(
+        self, column: pa.Array, lines: Ints, header: str, cure: str, may_be_status: Bools | bool = False
+    ) -> tuple[Floats, Bools]:
         """Return a column's numbers, with NaN where there is none, and which of its cells are empty."""
         if column.type == pa.float64():
             values = np.where(as_bools(column.is_valid()), view(column, np.float64), np.nan)
             empty = np.isnan(values)
         else:
             values, empty = self._from_text(as_text(column), lines)
+        for rows, state in [(values == number, state) for number, state in self._switches.items()]:
+            values[rows & may_be_status] = state
         if not (is_word := np.isinf(values)).any():
             return values, empty
         words = as_categorical(column.filter(to_arrow(is_word)))
         values[is_word] = words.map(lambda text: _word_value(text, self._words), float)
         if (bad := np.isinf(values)).any():
             problem = "is not a number"
-        elif (bad := is_word & (values == 1)).any() and (values > 1)[~np.isin(values, list(self.switches))].any():
+        elif (bad := is_word & (values == 1)).any() and (values > 1).any():
             problem = "stands among numbers, but does not say how much"
         else:
             return values, empty

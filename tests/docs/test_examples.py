@@ -19,10 +19,11 @@ pytestmark = pytest.mark.xdist_group("docs")
 
 OWN_STATION, OWN_STUDY = "docs/guides/own-station.md", "docs/reference/study.md"
 ANY_FILE, FETCH = "docs/guides/load-any-file.md", "docs/guides/fetch.md"
+WHOLE_RECORD = "docs/guides/whole-record.md"
 IN_THE_DEMO = [
     name
     for name in PAGES
-    if count_examples(page(name)) and name not in ("README.md", OWN_STATION, OWN_STUDY, ANY_FILE, FETCH)
+    if count_examples(page(name)) and name not in ("README.md", OWN_STATION, OWN_STUDY, ANY_FILE, FETCH, WHOLE_RECORD)
 ]
 
 
@@ -79,9 +80,10 @@ def test_a_rating_is_developed_with_no_workspace(reader, tmp_path):
     assert (tmp_path / "P1-rating.html").exists()
 
 
-def test_the_guide_to_loading_any_file_prints_what_it_shows(reader, tmp_path):
+@pytest.mark.parametrize("name", [ANY_FILE, WHOLE_RECORD])
+def test_a_guide_that_starts_from_an_empty_workspace_prints_what_it_shows(name, reader, tmp_path):
     Workspace(tmp_path).init()
-    assert follow(page(ANY_FILE)) > 0
+    assert follow(page(name)) > 0
 
 
 def test_the_guide_to_fetching_prints_what_it_shows_with_a_stand_in(reader, tmp_path, monkeypatch):
