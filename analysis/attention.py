@@ -89,7 +89,8 @@ def recent_days(daily: Daily, inputs: "StationInputs") -> Daily:
 
 def missing_day_items(recent: Daily) -> Iterator[AttentionItem]:
     if len(days := recent.day[np.isnan(recent.flow)]):
-        name, why = recent.station, flags.why_missing(recent.missing_by_cause())
+        bits = int(np.bitwise_or.reduce(recent.flags[np.isnan(recent.flow)]))
+        name, why = recent.station, flags.why_missing(recent.missing_by_cause(), bits)
         message = f"{name}: {count(len(days), 'recent day')} missing ({why}): {listed(date_ranges(days), 3)}."
         command = command_line("explain", name, to_date(days[-1]))
         yield AttentionItem.at(name, "missing_days", message, command, facts=map(str, days))
@@ -101,9 +102,9 @@ def finding_items(findings: Iterable[Finding], inputs: "StationInputs", live: Da
     An old finding is reported only if it may point to a wrong flow that no qualifier warns of.
     """
     station, recent_ms = inputs.station, (inputs.unfinished_day - RECENT_DAYS) * DAY_MS
-    trusted_days = live.day[(live.flags & flags.RATED != 0) & ~np.isin(live.qualifier, ["M", "E"])]
+    trusted_days = live.day[(live.flags & (flags.RATED | flags.SIPHON) != 0) & ~np.isin(live.qualifier, ["M", "E"])]
     reach_ms = station.max_stage_gap_hours * HOUR_MS  # a stage is interpolated this far from its reading
-    for (kind, subject), alike in _grouped(findings, station).items():
+    for (kind, subject), alike in _grouped(findings, inputs).items():
         spans = joined_spans((to_ms(one.from_), to_ms(one.to)) for one in alike if one.from_ and one.to)
         least_ms = _least_length_ms(station, alike[-1])
         unsettled = [
@@ -126,12 +127,12 @@ def finding_items(findings: Iterable[Finding], inputs: "StationInputs", live: Da
             yield AttentionItem.at(station.name, kind, message, command, subject, facts)
 
 
-def _grouped(findings: Iterable[Finding], station: Station) -> dict[tuple[str, str], list[Finding]]:
+def _grouped(findings: Iterable[Finding], inputs: "StationInputs") -> dict[tuple[str, str], list[Finding]]:
     """Group findings by kind and by message, ignoring the numbers in a message that change as readings arrive."""
-    grouped = defaultdict(list)
+    grouped, with_offsets = defaultdict(list), {link.series.id for link in inputs.links if link.offsets_ft}
     for finding in findings:
         # A station that knows only one datum gives no ground to doubt that its stages are in it.
-        if finding.kind != "assumed_datum" or station.offsets_ft:
+        if finding.kind != "assumed_datum" or finding.series in with_offsets:
             grouped[finding.kind, _RUNNING_FIGURES.sub("", as_flags(finding.message))].append(finding)
     return grouped
 
@@ -190,7 +191,8 @@ def verdict_items(
         ranges = listed(date_ranges(np.array([to_day(day) for day in days])), 3)
         message = (
             f"{station}: the archive has flow on {count(len(days), 'day')} on which no pump turned: {ranges}. "
-            "If the station siphons, acknowledge this. If a speed was stuck at 0, correct it."
+            "If the station siphons, give its unit a siphon, or acknowledge this. "
+            "If a speed was stuck at 0, correct it."
         )
         yield _verdict_item("not_pumped", drift, message, *map(str, days))
     drifted = f"{station}: set {drift.proposed}, which is in use, has drifted from the archive"

@@ -18,8 +18,10 @@ from pumpflow.engine.daily import acre_feet
 from pumpflow.engine.gauges import Gauge, Link
 from pumpflow.engine.timeline import plan_of
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, date_ranges, joined_spans, to_dates
+from pumpflow.plumbing.unit_systems import as_metric_keys, in_metres
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.model import Model
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.result import Result, jsonable
 from pumpflow.schemas.settings import ConfigTexts
@@ -386,13 +388,23 @@ class _FilePart(NamedTuple):
 
 def _file_parts(station: Station, rating_sets: Container[str | None]) -> dict[_Place, _FilePart]:
     """Split a station's config into sections: the top-level keys, each unit, and each rating of some rating sets."""
-    own = station.model_dump(exclude={*_KEYS_WITHOUT_EFFECT, "units", "ratings"}, by_alias=True)
+    is_metric = station.system == "si"
+    # The range is marked as given, since a default is not converted.
+    written = in_metres(station.model_copy(update={"stage_range_ft": station.stage_range_ft})) if is_metric else station
+
+    def keys_of(model: Model, *left_out: str) -> Mapping[str, Any]:
+        keys = model.model_dump(exclude=set(left_out), by_alias=True)
+        return as_metric_keys(keys) if is_metric else keys
+
+    own = keys_of(written, *_KEYS_WITHOUT_EFFECT, "units", "ratings")
     parts: dict[_Place, _FilePart] = {("station",): _FilePart("", own)}
-    for number, unit in enumerate(station.units, 1):
-        parts["unit", unit.name] = _FilePart(f"units[{number}]", unit.model_dump(by_alias=True))
-    for number, rating in enumerate(station.ratings, 1):
+    for number, unit in enumerate(written.units, 1):
+        parts["unit", unit.name] = _FilePart(f"units[{number}]", keys_of(unit))
+    for number, rating in enumerate(written.ratings, 1):
         if rating.set in rating_sets:
-            keys = rating.model_dump(exclude=_RATING_KEYS_WITHOUT_EFFECT, by_alias=True)
+            keys = {
+                rating.speed_key(key): value for key, value in keys_of(rating, *_RATING_KEYS_WITHOUT_EFFECT).items()
+            }
             parts[_place_of(rating)] = _FilePart(f"ratings[{number}]", keys)
     return parts
 
@@ -436,7 +448,7 @@ def _describe_differences(old: _FilePart | None, new: _FilePart | None) -> Itera
 def _value_text(value: object) -> str:
     plain = jsonable(value)
     if isinstance(plain, dict):
-        given = {key: item for key, item in plain.items() if item is not None}
+        given = {key: item for key, item in plain.items() if item not in (None, [], {})}
         pairs = ", ".join(f"{key} = {_value_text(item)}" for key, item in given.items())
         return str(*given.values()) if list(given) in (["series"], ["set"]) else f"{{{pairs}}}"
     if isinstance(plain, list):

@@ -22,7 +22,7 @@ from pumpflow.schemas.segments import Segments
 
 R = TypeVar("R", bound=Result)
 
-RUNNING = "running"
+RUNNING, SIPHONING = "running", "siphoning"
 Ends = tuple[float, float]  # the values at a segment's start and end
 
 _FLOWS = flags.RATED | flags.SIPHON
@@ -50,6 +50,7 @@ class UnitDay(Result):
     coverage: float  # the share of the day that is known
     run_hours: float  # how long it turned
     runs: list[tuple[datetime, datetime]]  # the start and end of each run
+    siphoning: list[tuple[datetime, datetime]]  # the start and end of each time that it stood with its siphon open
     ratings: list[Rating]  # the ratings in force that day
     segments: list[Segment]  # every segment of its day
 
@@ -62,7 +63,7 @@ def explain_day(inputs: StationInputs, plan: Plan, day: int) -> list[UnitDay]:
 def reasons_for(qualifier: str, coverage: float, bits: int, min_coverage: float) -> Iterator[str]:
     """Yield a sentence for a day's qualifier, and one for each of its flags."""
     if coverage < 1:
-        causes = "; ".join(flags.CAUSES[cause][1] for cause in flags.cause_names(bits))
+        causes = "; ".join(flags.cause_text(cause, bits) for cause in flags.cause_names(bits))
         yield f"{qualifier}: only {coverage:.1%} of the day is known ({causes}), and min_coverage is {min_coverage:g}."
     elif qualifier:
         decisive = flags.flag_names(bits & (flags.MAKE_AN_ESTIMATE if qualifier == "E" else flags.PROVISIONAL))
@@ -75,17 +76,22 @@ def reasons_for(qualifier: str, coverage: float, bits: int, min_coverage: float)
 def _unit_day(window: Window, unit: int, periods: list[Segments]) -> UnitDay:
     known_ms = sum(int(np.diff(period.time)[period.flags & flags.UNKNOWN == 0].sum()) for period in periods)
     segments = [segment for period in periods for segment in _segments(window, unit, period, known_ms)]
-    turning = (list(run) for turns, run in groupby(segments, key=_is_turning) if turns)
-    runs = [(run[0].start, run[-1].end) for run in turning]
+    runs = _spans_where(segments, _is_turning)
     return UnitDay(
         name=window.inputs.station.units[unit].name,
         mean_cfs=float(np.nansum([segment.share_cfs for segment in segments])) if known_ms else np.nan,
         coverage=known_ms / DAY_MS,
         run_hours=sum((end - start for start, end in runs), timedelta()) / timedelta(milliseconds=HOUR_MS),
         runs=runs,
+        siphoning=_spans_where(segments, lambda segment: "siphon" in segment.flags),
         ratings=list(dict.fromkeys(period.rating for period in periods if period.rating)),
         segments=segments,
     )
+
+
+def _spans_where(segments: list[Segment], test: Callable[[Segment], bool]) -> list[tuple[datetime, datetime]]:
+    runs = (list(run) for passes, run in groupby(segments, key=test) if passes)
+    return [(run[0].start, run[-1].end) for run in runs]
 
 
 def _is_turning(segment: Segment) -> bool:
@@ -130,7 +136,7 @@ def _state(bits: int) -> str:
         causes = "; ".join(flags.CAUSES[cause][1] for cause in flags.cause_names(bits))
         return causes.replace("pumping", "siphoning") if bits & flags.PUMP_STOPPED else causes
     if bits & flags.SIPHON:
-        return "siphoning"
+        return SIPHONING
     states = {flags.RATED: RUNNING, flags.OUT_OF_SERVICE: "out of service", flags.BELOW_NO_FLOW: "too slow"}
     return next((state for bit, state in states.items() if bits & bit), "stopped")
 

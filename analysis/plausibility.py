@@ -70,7 +70,7 @@ def refuse_implausible_heads(
     for day in changes.day[changes.lost & (changes.after.flags & flags.IMPLAUSIBLE_HEAD != 0)].tolist():
         span = day * DAY_MS, (day + 1) * DAY_MS
         for correction in (one for one in corrections if one.kind in _MAKE_VALUES and one.overlaps(*span)):
-            if any(use.station is station and use.role in STAGES for use in uses.of(correction.series)):
+            if any(use.station.name == station.name and use.role in STAGES for use in uses.of(correction.series)):
                 plan = plan_of(station, station.in_use)
                 ratings = filter(None, (period.rating for timeline in plan for period in periods_in(timeline, *span)))
                 most = min(rating.most_head_ft for rating in ratings)

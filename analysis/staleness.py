@@ -24,6 +24,7 @@ class StageEnd(NamedTuple):
     series: str  # the series that is in force, if the gauge has a dated list
     last_ms: int  # its last reading that is not missing or a marker
     needed_until_ms: int  # when its last unit goes out of service, or the station's record is said to end
+    sparse_gap_ms: int = 0  # its own limit on gaps, if it is read less than daily
 
 
 class RecordEnd(NamedTuple):
@@ -45,7 +46,11 @@ def stale_items(ends: Mapping[str, RecordEnd], stale_after_hours: float | None, 
     if stale_after_hours and now_ms - newest_ms > limit_ms:
         newest_ms, yardstick = now_ms, "the clock"
     for name, (_, stages) in ends.items():
-        if silent := [stage for stage in stages if min(newest_ms, stage.needed_until_ms) - stage.last_ms > limit_ms]:
+        if silent := [
+            stage
+            for stage in stages
+            if min(newest_ms, stage.needed_until_ms) - stage.last_ms > max(limit_ms, stage.sparse_gap_ms)
+        ]:
             by_time = {end.last_ms: [one.gauge for one in silent if one.last_ms == end.last_ms] for end in silent}
             ended = " and ".join(f"{' and '.join(who)} fell silent at {time_text(ms)}" for ms, who in by_time.items())
             message = f"{name}: {ended}, {duration(newest_ms - min(by_time))} behind {yardstick}."
@@ -67,9 +72,11 @@ def record_end(inputs: "StationInputs") -> RecordEnd | None:
     stages, units = [], list(zip(inputs.station.units, inputs.unit_gauges, strict=True))
     for gauge in (gauge for gauge in inputs.gauges if gauge.role in STAGES):
         in_service_until = max(span_ms(None, unit.in_service_until)[1] for unit, own in units if gauge in own.values())
-        series = next(link.name for link in gauge.links if inputs.stop < link.stop)
+        link, needed_until = gauge.link_at(inputs.stop), min(in_service_until, expected_until)
         last_known = _last_known(gauge, believed_until) or inputs.start
-        stages.append(StageEnd(f"{gauge.role} {series}", series, last_known, min(in_service_until, expected_until)))
+        stages.append(
+            StageEnd(f"{gauge.role} {link.name}", link.name, last_known, needed_until, link.max_gap_ms * link.is_sparse)
+        )
     return RecordEnd(last_ms, stages)
 
 

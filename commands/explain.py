@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from pumpflow.analysis.explain import (
     RUNNING,
+    SIPHONING,
     Ends,
     Segment,
     UnitDay,
@@ -65,7 +66,7 @@ class ExplainOptions(PastOptions, UnitsOptions):
 
 
 class Reading(Result):
-    role: str  # `headwater`, `tailwater`, `speed` or `status`
+    role: str  # `headwater`, `tailwater`, `speed`, `status` or `siphon`
     series: str  # the id of its series
     time: datetime  # its time, on the workspace's clock
     value: float  # its value, after any corrections, in the datum that it was loaded in
@@ -191,7 +192,7 @@ def _readings(flows: StationFlows, day: int) -> Iterator[Reading]:
             low, high = max(first, link.start), min(stop, link.stop)
             if gauge.role not in STAGES and low < high and (held := link.series.before(max(day * DAY_MS, low) + 1)):
                 low = min(low, int(held.time[0]))  # at a join, a speed comes from before the entry's start
-            yield from _readings_in(corrected_table(flows.record, link.series.id, low, high), gauge.role, link.series)
+            yield from _readings_in(corrected_table(flows.record, link.series.id, low, high), link.role, link.series)
 
 
 def _readings_in(rows: pa.Table, role: str, series: Series) -> list[Reading]:
@@ -283,7 +284,7 @@ def _first_line(found: Explanation, units: OutputUnits) -> str:
 
 
 def _flow(cfs: float, units: OutputUnits, qualifier: str = "") -> str:
-    return "missing" if math.isnan(cfs) else f"{cfs:{units.spec(',.3f')}} {units.label('cfs')} {qualifier}".rstrip()
+    return "missing" if math.isnan(cfs) else f"{cfs:{units.spec('z,.3f')}} {units.label('cfs')} {qualifier}".rstrip()
 
 
 def _clock(time: datetime, day: date) -> str:
@@ -311,27 +312,39 @@ def _reload_lines(reload: ReloadedDay, units: OutputUnits) -> Lines:
 
 
 def _unit_lines(unit: UnitDay, day: date, units: OutputUnits) -> Lines:
-    runs = listed([f"{_clock(start, day)} to {_clock(end, day)}" for start, end in unit.runs])
+    runs, siphoning = (
+        listed([f"{_clock(start, day)} to {_clock(end, day)}" for start, end in spans])
+        for spans in (unit.runs, unit.siphoning)
+    )
     known = f" over the {unit.coverage:.1%} of the day that is known" if 0 < unit.coverage < 1 else ""
     ran = f"Ran {unit.run_hours:.2f} h: {runs}." if runs else "No run is recorded."
-    yield f"\nUnit {unit.name}: {_flow(unit.mean_cfs, units)}{known}. {ran}"
+    yield f"\nUnit {unit.name}: {_flow(unit.mean_cfs, units)}{known}. {ran}" + f" Siphoned {siphoning}." * bool(
+        siphoning
+    )
     for rating in unit.ratings:
         outlet = "" if rating.outlet_ft is None else f", centerline {rating.outlet_ft:g} {units.label('ft')}"
-        yield f"  Rating of {rating.label()}. {rating.equation()}{outlet}"
+        yield f"  Rating of {rating.label()}. {rating.form_text()}{outlet}"
+        if rating.siphon:
+            yield f"  {rating.siphon.text()}"
         yield f"  Source: {rating.source or 'not given'}"
 
 
 def _segment_table(every: list[Segment], day: date, full: bool, units: OutputUnits) -> Lines:
     segments = every
     if not full:
-        segments = merged_segments(
-            every, lambda segment: segment.start if segment.state == RUNNING or "implausible" in segment.flags else None
-        )
+        segments = merged_segments(every, _kept_apart_by)
         if len(segments) > _MOST_ROWS:
             yield f"  {len(every):,} segments, gathered by hour; {mention(full=True)} lists each."
             segments = merged_segments(segments, lambda segment: segment.start.hour)
     header = ["from", "to", ">speed", ">headwater ft", ">tailwater ft", ">head ft", ">flow cfs", ">share cfs", "state"]
     yield from table(header, (_row(segment, day, units) for segment in units.converted(segments)), "  ", units=units)
+
+
+def _kept_apart_by(segment: Segment) -> object:
+    """Return what a segment must share with the next to be one row. Each that uses the stages has its own row."""
+    if segment.state == RUNNING and math.isnan(segment.head_ft[0]):
+        return segment.flow_cfs
+    return segment.start if segment.state in (RUNNING, SIPHONING) or "implausible" in segment.flags else None
 
 
 def _row(segment: Segment, day: date, units: OutputUnits) -> list[str]:
@@ -340,12 +353,12 @@ def _row(segment: Segment, day: date, units: OutputUnits) -> list[str]:
         for pair in (segment.headwater_ft, segment.tailwater_ft, segment.head_ft, segment.flow_cfs)
     )
     times = _clock(segment.start, day), _clock(segment.end, day)
-    state = ", ".join([segment.state, *segment.flags])
+    state = ", ".join([segment.state, *(flag for flag in segment.flags if flag != "siphon")])
     return [
         *times,
         number(segment.speed, ".0f" if segment.speed > 100 else ".3g"),
         *ends,
-        number(segment.share_cfs, units.spec(".3f")),
+        number(segment.share_cfs, units.spec("z.3f")),
         state,
     ]
 

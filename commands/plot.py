@@ -1,7 +1,7 @@
 """The `plot` command and the `traces` method: a station's stages, speeds and flows, in few enough points to draw."""
 
 import logging
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date
@@ -157,28 +157,25 @@ def traces(folder: WorkspaceFolder, options: TracesOptions) -> Traces:
 class _SeriesReader:
     """Reads stored series into chart lines, downsampled to the chart's time span and width."""
 
-    def __init__(
-        self, record: CorrectedRecord, station_for: Callable[[Series], Station], columns: Columns, most_marked: int
-    ) -> None:
-        self.record, self._station_for, self._columns, self._most_marked = record, station_for, columns, most_marked
+    def __init__(self, record: CorrectedRecord, columns: Columns, most_marked: int) -> None:
+        self.record, self._columns, self._most_marked = record, columns, most_marked
         self._file_of = cache(partial(_file_of, record))
 
-    def read(self, series: Series, line: Line, within: Span = (ALWAYS, FOREVER)) -> Line:
-        """Return `line` filled with a series' readings, plus one beyond each end to reach the chart's edges."""
+    def read(self, entry: "_Entry") -> Line:
+        """Return an entry's line filled with its readings, plus one beyond each end to reach the chart's edges."""
+        line, series, within = entry.line, entry.series, entry.within
         start, stop = max(self._columns.start, within[0]), min(self._columns.stop, within[1])
         if start >= stop:
             return replace(line, series=series.id)
         is_few = series.rough_count(start, stop) <= 4 * self._most_marked
-        pieces = [*series.read(start, stop)] if is_few else list(self._outlines(series, line, start, stop))
+        pieces = [*series.read(start, stop)] if is_few else list(self._outlines(entry, start, stop))
         before, after = series.before(start), series.at_or_after(stop)
         for reading in filter(None, (before, after)):
             if within[0] <= reading.time[0] < within[1] or (reading is before and not line.max_gap_ms):
                 near = joined([reading])
-                pieces.insert(
-                    0 if reading is before else len(pieces), near if is_few else self._converted(near, series, line)
-                )
+                pieces.insert(0 if reading is before else len(pieces), near if is_few else entry.converted(near))
         points = joined([NO_READINGS, *pieces])
-        line = replace(line, points=self._converted(points, series, line) if is_few else points, series=series.id)
+        line = replace(line, points=entry.converted(points) if is_few else points, series=series.id)
         if is_few and 0 < len(points.time) <= self._most_marked:
             return replace(line, marks=self._marks(series, points.time))
         return line.outlined(self._columns)
@@ -187,32 +184,25 @@ class _SeriesReader:
         readings = read_whole(series, self._columns.start - DAY_MS, self._columns.stop + DAY_MS)
         return replace(line, points=steps_of(readings.time // DAY_MS, readings.value, self._columns), series=series.id)
 
-    def differences(self, series: Series, other: Series) -> Readings:
+    def differences(self, entry: "_Entry", other: "_Entry") -> Readings:
         """Return the daily differences between two stages, as `check` computes them."""
-        station = self._station_for(series)
-        gauge = Gauge("neighbour", (Link(other.id, other, ALWAYS, FOREVER, markers_of(other)),))
+        series = self.record.series(entry.series.id)
+        gauge = Gauge("neighbour", (Link(other.series.id, other.series, ALWAYS, FOREVER, markers_of(other.series)),))
 
         def of_block(span: Span) -> dict[int, float]:
-            own, beside = read_whole(series, *span), gauge.around(*span)
-            convert_datum(own, station.offsets_ft, series.datum)
-            convert_datum(beside, self._station_for(other).offsets_ft, other.datum)
-            return daily_differences(own, beside, station.max_stage_gap_ms)
+            own = entry.converted(read_whole(series, *span).between(*entry.within))
+            return daily_differences(own, other.converted(gauge.around(*span)), entry.station.max_stage_gap_ms)
 
         start, stop = self._columns.start // DAY_MS * DAY_MS, -(-self._columns.stop // DAY_MS) * DAY_MS
         blocks = in_threads(of_block, split_span(start, stop, BLOCK_MS))
         by_day = {day: difference for block in blocks for day, difference in block.items()}
         return steps_of(np.array(list(by_day), np.int64), np.array(list(by_day.values())), self._columns)
 
-    def _outlines(self, series: Series, line: Line, start: int, stop: int) -> Iterator[Readings]:
+    def _outlines(self, entry: "_Entry", start: int, stop: int) -> Iterator[Readings]:
         def of_block(span: Span) -> list[Readings]:
-            return [outline(self._converted(piece, series, line), self._columns) for piece in in_pieces(series, *span)]
+            return [outline(entry.converted(piece), self._columns) for piece in in_pieces(entry.series, *span)]
 
         return (piece for pieces in in_threads(of_block, split_span(start, stop, BLOCK_MS)) for piece in pieces)
-
-    def _converted(self, readings: Readings, series: Series, line: Line) -> Readings:
-        if line.panel == "stage":
-            convert_datum(readings, self._station_for(series).offsets_ft, series.datum)
-        return readings
 
     def _marks(self, series: Series, time: Ints) -> list[tuple[str, str]]:
         table = corrected_table(self.record, series.id, int(time[0]), int(time[-1]) + 1)
@@ -232,6 +222,18 @@ class _Entry(NamedTuple):
     line: Line
     series: Series
     within: Span  # its part of a dated list
+    station: Station  # with the entry's own limit on gaps and offsets of datums
+    role: str
+
+    def converted(self, readings: Readings) -> Readings:
+        if self.line.panel == "stage":
+            convert_datum(readings, self.station.offsets_ft, self.series.datum)
+        return readings
+
+    def read_from(self, record: CorrectedRecord, suffix: str, role: str) -> "_Entry":
+        """Return the entry for another version of its series, such as the raw one."""
+        line = replace(self.line, name=f"{self.series.id}, {suffix}", role=role)
+        return self._replace(line=line, series=record.series(self.series.id))
 
 
 class _Chart:
@@ -248,7 +250,6 @@ class _Chart:
         self._view, self._flows = view, StationFlows(view, options.station, warns=False)
         self._station, self._problems = self._flows.station, list[str]()
         self._units, self._panels = OutputUnits(self._station.system), dict[str, str]()
-        self._of_entries: dict[str, Station] = {}  # by series: the station with that entry's own gap limit and offsets
         self._own = [entry for role, entries in self._station.gauges() for entry in self._entries_of(role, entries)]
         self._record_ms = self._period_of_record()
         start = min(self._record_ms[0], stop - DAY_MS) if start == ALWAYS else start
@@ -273,13 +274,13 @@ class _Chart:
                 "flow": flow,
             },
             traces=[line.trace(columns, factors.get(line.panel, 1.0), sources) for line in lines],
-            bands=_bands(self._flows, {series.id for _, series, _ in self._own}, self._columns),
+            bands=_bands(self._flows, {entry.series.id for entry in self._own}, self._columns),
             sources=list(sources),
-            gauges={series.id: line.role for line, series, _ in self._own},
+            gauges={entry.series.id: entry.role for entry in self._own},
             neighbours={
-                series.id: neighbour
-                for line, series, _ in self._own
-                if line.role in STAGES and (neighbour := self._station.checks.of(line.role).neighbour)
+                entry.series.id: neighbour
+                for entry in self._own
+                if entry.role in STAGES and (neighbour := self._station.checks.of(entry.role).neighbour)
             },
             problems=list(dict.fromkeys(self._problems)),
         )
@@ -291,9 +292,6 @@ class _Chart:
         except InputError as error:
             self._problems.append(str(error))
 
-    def _station_for(self, series: Series) -> Station:
-        return self._of_entries.get(series.id, self._station)
-
     def _entries_of(self, role: str, entries: SeriesList) -> Iterator[_Entry]:
         station = self._station
         for entry, span in zip(entries, spans_of_entries(entries), strict=True):
@@ -304,9 +302,9 @@ class _Chart:
             except InputError as error:
                 self._problems.append(f"{station.file}: {role}: {error}")
                 continue
-            self._of_entries[series.id] = station.for_entry(entry)
             style = own_role if own_role in (*STAGES, "speed") else "status"
-            yield _Entry(Line(f"{own_role.capitalize()} {entry.series}", panel, style, NO_READINGS), series, span)
+            line = Line(f"{own_role.capitalize()} {entry.series}", panel, style, NO_READINGS)
+            yield _Entry(line, series, span, station.for_entry(entry), own_role)
 
     def _panel_of_units(self, role: str, own_role: str, entries: SeriesList) -> str:
         """Add a panel for the units that use some series, and return its key. A status among speeds has its own."""
@@ -319,7 +317,7 @@ class _Chart:
     def _period_of_record(self) -> Span:
         ends = [
             int(reading.time[0])
-            for _, series, (start, stop) in self._own
+            for _, series, (start, stop), *_ in self._own
             for reading in (series.at_or_after(start), series.before(stop))
             if reading and start <= reading.time[0] < stop
         ]
@@ -331,37 +329,33 @@ class _Chart:
         view, entries, changed = self._view, [*self._own, *self._overlaid()], {one.series for one in pending}
         marked = min(self._columns.number, self._most_points // (4 * len(entries)))
         now, raw, after = (
-            _SeriesReader(record, self._station_for, self._columns, marked)
+            _SeriesReader(record, self._columns, marked)
             for record in (self._flows.record, view.ignoring_corrections().record(), view.record(pending))
         )
-        for line, series, within in entries:
-            line = replace(
-                line, max_gap_ms=self._station_for(series).max_stage_gap_ms if line.panel == "stage" else None
-            )
-            if self._with_raw and series.corrections:
-                yield self._read(
-                    raw, raw.record.series(series.id), replace(line, name=f"{series.id}, raw", role="raw"), within
-                )
-            yield self._read(now, series, line, within)
-            yield from self._differences(now, series) if line.role == "overlay" else ()
-            if series.id in changed:
-                line = replace(line, name=f"{series.id}, with the correction", role="preview")
-                yield self._read(after, after.record.series(series.id), line, within)
-        for _, series, _ in entries if pending else ():
-            yield from self._differences(after, series, changed)
+        for entry in entries:
+            if self._with_raw and entry.series.corrections:
+                yield self._read(raw, entry.read_from(raw.record, "raw", "raw"))
+            yield self._read(now, entry)
+            yield from self._differences(now, entry) if entry.role == "overlay" else ()
+            if entry.series.id in changed:
+                yield self._read(after, entry.read_from(after.record, "with the correction", "preview"))
+        for entry in entries if pending else ():
+            yield from self._differences(after, entry, changed)
 
-    def _read(self, reader: _SeriesReader, series: Series, line: Line, within: Span) -> Line:
+    def _read(self, reader: _SeriesReader, entry: _Entry) -> Line:
+        line, series, within, station, _ = entry
         if line.panel == "stage":
-            return self._with_its_datum(series, reader.read(series, line, within))
+            entry = entry._replace(line=replace(line, max_gap_ms=station.max_stage_gap_ms))
+            return self._with_its_datum(station, series, reader.read(entry))
         if series.is_daily and line.panel == "flow":
             return reader.daily(series, line)
-        line, stop = reader.read(series, line, within), within[1]
+        line, stop = reader.read(entry), within[1]
         if stop == FOREVER and self._station.hold_last_stop and line.points.value[-1:].tolist() == [0]:
             stop = self._record_ms[1]
         return line.held_within(within[0], stop)
 
-    def _with_its_datum(self, series: Series, line: Line) -> Line:
-        station, bits = self._station_for(series), int(np.bitwise_or.reduce(line.points.status))
+    def _with_its_datum(self, station: Station, series: Series, line: Line) -> Line:
+        bits = int(np.bitwise_or.reduce(line.points.status))
         if not (others := set(datums_in(bits, series.datum)) - {station.datum, *station.offsets_ft}):
             return line
         self._problems.append(
@@ -369,17 +363,20 @@ class _Chart:
         )
         return replace(line, name=f"{line.name}, in {min(others)}")
 
-    def _differences(self, reader: _SeriesReader, other: Series, only: Collection[str] | None = None) -> Iterator[Line]:
-        """Yield a line of daily differences from `other` for each stage that has `other` as its reference gauge."""
-        for line, series, _ in self._own:
-            neighbour = line.role in STAGES and self._station.checks.of(line.role).neighbour
+    def _differences(
+        self, reader: _SeriesReader, beside: _Entry, only: Collection[str] | None = None
+    ) -> Iterator[Line]:
+        """Yield a line of daily differences from `beside` for each stage that has it as its reference gauge."""
+        for entry in self._own:
+            series, other = entry.series, beside.series
+            neighbour = entry.role in STAGES and self._station.checks.of(entry.role).neighbour
             if neighbour and other.id in self._view.snapshot.matches(neighbour) and series.id in (only or [series.id]):
                 self._panels[_DIFFERENCE] = f"Diff. ({self._units.label('ft')})"
-                points = reader.differences(reader.record.series(series.id), other)
+                points = reader.differences(entry, beside)
                 yield Line(f"{series.id} − {other.id}, daily", _DIFFERENCE, "preview" if only else "overlay", points)
 
     def _overlaid(self) -> Iterator[_Entry]:
-        like = next((series.id for line, series, _ in self._own if line.role in STAGES), None)
+        like = next((entry.series.id for entry in self._own if entry.role in STAGES), None)
         for name in dict.fromkeys(self._overlay):
             with self._if_possible():
                 series = self._flows.record.series(self._view.snapshot.find(name).id, like)
@@ -389,7 +386,8 @@ class _Chart:
                 panel = "stage" if nature in (STAGE, None) else "flow" if series.unit == "cfs" else f"series {name}"
                 if panel.startswith("series"):
                     self._panels[panel] = name if nature == SPEED else f"{name} ({series.unit or 'no unit'})"
-                yield _Entry(Line(name, panel, "overlay", NO_READINGS), series, (ALWAYS, FOREVER))
+                station = next((own.station for own in self._own if own.series.id == series.id), self._station)
+                yield _Entry(Line(name, panel, "overlay", NO_READINGS), series, (ALWAYS, FOREVER), station, "overlay")
 
     def _flow_lines(self, pending: Sequence[Correction]) -> Iterator[Line]:
         flows, columns, in_use, proposed = self._flows, self._columns, self._station.in_use, self._station.proposed

@@ -31,6 +31,7 @@ _METADATA = "metadata"  # its keys are the user's own, so they declare no unit
 
 _TO_METRIC = {"ft": "m", "cfs": "m3/s", "in": "mm"}  # the units of config files
 _FROM_METRIC = {metric: us for us, metric in _TO_METRIC.items()}
+_METRIC_DIGITS = 12  # converting to metres and back leaves a few wrong bits
 _FREE_TABLES = {_METADATA, "datum_offsets"}
 
 
@@ -107,8 +108,8 @@ class OutputUnits:
             value = (tuple if isinstance(value, tuple) else list)(map(self.converted, value))
         elif isinstance(value, dict):
             value = self._fields(value)
-        elif isinstance(value, Rating) and self.name == "si":
-            value = in_metres(value)
+        elif isinstance(value, Rating):  # In mgd, a table's flows are converted, but no coefficient is.
+            value = in_metres(value) if self.name == "si" else value.model_copy(update=self._fields(dict(value)))
         done: V = value.in_units(self) if hasattr(value, "in_units") else value
         return done
 
@@ -122,7 +123,7 @@ class OutputUnits:
         def field(key: Any, value: Any) -> Any:
             if not (isinstance(key, str) and _has_us_unit(key)) or callable(value):
                 return value if key == _METADATA else self.converted(value)
-            return tuple(self.value(key, end) for end in value) if isinstance(value, tuple) else self.value(key, value)
+            return tuple(field(key, item) for item in value) if isinstance(value, tuple) else self.value(key, value)
 
         return {key: field(key, value) for key, value in values.items()}
 
@@ -151,6 +152,19 @@ def is_metric(keys: Mapping[str, Any], shown: str) -> bool:
 def metric_key(key: str) -> str:
     """Return how a metric config file spells a key, such as `centerline_m` for `centerline_ft`."""
     return unit_of_field(key).name_in(_TO_METRIC)
+
+
+def as_metric_keys(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keys of a model that `in_metres` converted, spelled and rounded as a metric file has them."""
+
+    def rounded(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: rounded(item) for key, item in value.items()}
+        if isinstance(value, tuple):
+            return tuple(map(rounded, value))
+        return float(f"{value:.{_METRIC_DIGITS}g}") if isinstance(value, float) else value
+
+    return {metric_key(key): rounded(value) for key, value in keys.items()}
 
 
 def with_our_keys(keys: Mapping[str, Any], metric: bool, shown: str) -> dict[str, Any]:

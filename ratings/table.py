@@ -58,6 +58,15 @@ class Table(Rating):
     def needs(self) -> tuple[str, ...]:
         return ("speed",) * bool(self.design_speed) if self.is_fixed else ("stages", "speed")
 
+    @property
+    def outside_range_text(self) -> str:
+        what = "heads or speeds" if self.speeds else "heads"
+        return f"{what} are outside the table" + f" or {self.range_key}" * bool(self.range_ft)
+
+    @property
+    def rated_speeds(self) -> tuple[float, ...]:
+        return self.speeds or super().rated_speeds
+
     def kernel_equation(self) -> "Equation":
         from pumpflow.kernels.table import FixedEquation, TableEquation
 
@@ -72,20 +81,27 @@ class Table(Rating):
     def doubts(self) -> list[str]:
         rises = any(later > earlier for row in self.rows for earlier, later in pairwise(row))
         falls = (np.diff(self.rows, axis=0) < 0).any()
+        unused = (
+            f"{self.speed_key('speeds_rpm')} starts below {self.speed_key('no_flow_rpm')}, which is "
+            f"{self.least_speed:g}, so no flow is given at that speed."
+        )
         return [
             *["flows_cfs rises with the head somewhere, where a pump's flow falls."] * rises,
             *["flows_cfs falls somewhere as the speed rises. Its first row is that of the lowest speed."] * bool(falls),
+            *[unused] * any(speed < self.least_speed for speed in self.speeds),
             *super().doubts(),
         ]
 
-    def form_text(self, digits: int) -> str:
+    def form_text(self, digits: int = 6) -> str:
         def shown(values: tuple[float, ...]) -> str:
             texts = [f"{value:.{digits}g}" for value in values]
             return ", ".join(texts if len(texts) <= _MOST_SHOWN else [*texts[:2], "...", *texts[-2:]])
 
         speeds = [f" at {speed:g} {self.speed_unit or 'rpm'}" for speed in self.speeds or [self.design_speed] if speed]
         flows = [shown(row) + speed for row, speed in zip(self.rows, speeds or [""], strict=True)]
-        return "Table: flows " + "; ".join(flows) + ("" if self.is_fixed else f"; heads {shown(self.heads_ft)}")
+        if self.is_fixed:
+            return f"Fixed capacity: {flows[0]}"
+        return f"Table: flows {'; '.join(flows)}; heads {shown(self.heads_ft)}"
 
     @model_validator(mode="before")
     @classmethod

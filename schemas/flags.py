@@ -114,5 +114,10 @@ def cause_names(bits: int) -> list[str]:
     return [name for name, (bit, _) in CAUSES.items() if bits & bit & ~hidden]
 
 
-def why_missing(by_cause: dict[str, int]) -> str:
-    return "; ".join(f"{CAUSES[cause][1]}: {days:,}" for cause, days in by_cause.items())
+def cause_text(cause: str, bits: int = 0) -> str:
+    """Return a cause in words. `bits` are the flags of the days that it concerns, which tell if a siphon was open."""
+    return CAUSES[cause][1] + " or siphoning" * bool(bits & SIPHON and CAUSES[cause][0] & (NO_HEADWATER | NO_TAILWATER))
+
+
+def why_missing(by_cause: dict[str, int], bits: int = 0) -> str:
+    return "; ".join(f"{cause_text(cause, bits)}: {days:,}" for cause, days in by_cause.items())

@@ -50,6 +50,10 @@ class Siphon(Model):
         factors = {key: k * foot ** (3 - self.n) for key in ("k", "reverse_k") if (k := getattr(self, key)) is not None}
         return self.model_copy(update=factors)
 
+    def text(self, digits: int = 6) -> str:
+        keys = self.model_dump(exclude_none=True)
+        return "Siphon: " + ", ".join(f"{key} = {value:.{digits}g}" for key, value in keys.items())
+
 
 class Gauged(Model):
     """A rating's `gauged` key: the mean ratio of measured to rated flow, its standard error and the sample size."""
@@ -153,6 +157,20 @@ class Rating(Model):
         return "design_head_range_ft" if self.design_head_range_ft else "head_range_ft"
 
     @property
+    def outside_range_text(self) -> str:
+        """What the flag `outside_range` means under this rating."""
+        return f"heads are outside {self.range_key}"
+
+    @property
+    def rated_speeds(self) -> tuple[float, ...]:
+        """The speeds at which the rating gives its flows, from the lowest."""
+        return (self.design_speed,) if self.design_speed else ()
+
+    def speed_key(self, key: str) -> str:
+        """Return a key such as `design_rpm` as the rating's file spells it."""
+        return SPEED_KEYS.get(key, key) if self.speed_unit not in (None, "rpm") else key
+
+    @property
     def coefficients(self) -> tuple[Any, ...]:
         return tuple(getattr(self, key) for key in type(self).model_fields if key not in Rating.model_fields)
 
@@ -190,11 +208,9 @@ class Rating(Model):
 
     def equation(self, digits: int = 6) -> str:
         """Return the rating's form and coefficients as one line of text."""
-        keys = self.siphon.model_dump(exclude_none=True) if self.siphon else {}
-        siphon = ", ".join(f"{key} = {value:.{digits}g}" for key, value in keys.items())
-        return self.form_text(digits) + f". Siphon: {siphon}" * bool(siphon)
+        return self.form_text(digits) + (f". {self.siphon.text(digits)}" if self.siphon else "")
 
-    def form_text(self, digits: int) -> str:
+    def form_text(self, digits: int = 6) -> str:
         values = dict(zip(self.coefficient_keys(), self.coefficients, strict=True))
         values["design_speed" if self.speed_unit else "design_rpm"] = self.design_speed
         return f"Case {self.case}: " + ", ".join(

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -32,19 +32,19 @@ _FAR = (
     "offset, or begin a new entry of a dated list there"
 )
 _PROBLEMS = {
-    flags.NO_RATING: ("no_rating", "unit {unit} turns with no rating in force in set {set}"),
-    flags.NO_HEADWATER: ("gap", "gap in headwater {headwater} while pumping"),
-    flags.NO_TAILWATER: ("gap", "gap in tailwater {tailwater} while pumping"),
-    flags.NO_SPEED: ("gap", "gap in the speed of unit {unit}"),
+    flags.NO_RATING: ("no_rating", "unit {unit} {turns} with no rating in force in set {set}"),
+    flags.NO_HEADWATER: ("gap", "gap in headwater {headwater} while {pumping}"),
+    flags.NO_TAILWATER: ("gap", "gap in tailwater {tailwater} while {pumping}"),
+    flags.NO_SPEED: ("gap", "gap in the {role} of unit {unit}"),
     flags.NO_SPEED | flags.SILENCE: (
         "gap",
-        "gap in the speed of unit {unit}: the log of {drive} is silent. Load the readings, or state the speed with a "
-        "`set` correction. If such gaps are true, give the station max_speed_gap_hours",
+        "gap in the {role} of unit {unit}: the log of {drive} is silent. Load the readings, or state the {role} "
+        "with a `set` correction. If such gaps are true, give the station max_speed_gap_hours",
     ),
     flags.NO_INPUT: ("gap", "gap in {others} of unit {unit}"),
     flags.UNWATCHED_HOLD: ("gap", "gap in headwater {headwater} during a long hold of speed"),
-    flags.LONG_HOLD: ("long_hold", "unit {unit} runs for longer than max_hold_days with no speed reading"),
-    flags.OUTSIDE_RANGE: ("outside_range", "heads are outside {rating.range_key} in set {set}"),
+    flags.LONG_HOLD: ("long_hold", "unit {unit} {runs} for longer than max_hold_days with no {role} reading"),
+    flags.OUTSIDE_RANGE: ("outside_range", "{rating.outside_range_text} in set {set}"),
     flags.IMPLAUSIBLE_SPEED: (
         "implausible",
         "speed {drive} of unit {unit} is implausible: {speed_limits}",
@@ -62,6 +62,8 @@ _PROBLEMS = {
     ),
     flags.IMPLAUSIBLE_FLOW: ("implausible", "set {set} gives an implausible flow. Check its coefficients"),
 }
+_PUMP_WORDS = {"pumping": "pumping", "runs": "runs", "turns": "turns"}
+_SIPHON_WORDS = {"pumping": "siphoning", "runs": "siphons", "turns": "siphons", "role": "siphon"}
 _DETAILS = {flags.NO_SPEED: flags.SILENCE, flags.IMPLAUSIBLE_SPEED: flags.FAULT_STATUS}  # Each has its own finding.
 _STAGE_OF_GAP = {flags.NO_HEADWATER: "headwater", flags.UNWATCHED_HOLD: "headwater", flags.NO_TAILWATER: "tailwater"}
 
@@ -77,7 +79,8 @@ class _UnitSummary(NamedTuple):
 
     unit: int
     rating: Rating | None
-    spans: dict[int, list[Span]]
+    is_on_off: bool
+    spans: dict[tuple[int, bool], list[Span]]  # by the problem's flags, and whether they are those of the siphon
     months: list[_Month]
 
 
@@ -112,16 +115,17 @@ def _findings(inputs: StationInputs, rating_set: str, summaries: Iterable[_UnitS
     station = inputs.station
     spans: dict[tuple[str, str, Gauge | None], list[Span]] = defaultdict(list)
     months: dict[tuple[int, Rating], list[_Month]] = defaultdict(list)
-    for unit, rating, found, pumped in summaries:
+    for unit, rating, is_on_off, found, pumped in summaries:
         names = {role: gauge.name for role, gauge in inputs.unit_gauges[unit].items()}
         facts = {"unit": station.units[unit].name, "set": rating_set, **names, "rating": rating}
-        facts |= {"drive": inputs.drives[unit].gauge.name, "speed_limits": _speed_limits(rating)}
+        facts["drive"] = ", ".join(link.name for link in inputs.drives[unit].gauge.links if link.is_on_off == is_on_off)
+        facts |= {"role": "status" if is_on_off else "speed", "speed_limits": _speed_limits(rating)}
         facts["code_as_on"] = mention(codes={"VALUE": "on"})
         facts["others"] = " or ".join(f"{role} {names[role]}" for role in inputs.other_drives[unit])
         facts["stages"] = " or ".join(f"{role} {names[role]}" for role in STAGES if role in names)
-        for bit, its_spans in found.items():
+        for (bit, is_siphon), its_spans in found.items():
             (kind, message), stage = _PROBLEMS[bit], inputs.unit_gauges[unit].get(_STAGE_OF_GAP.get(bit, ""))
-            spans[kind, message.format(**facts), stage] += its_spans
+            spans[kind, message.format_map(facts | (_SIPHON_WORDS if is_siphon else _PUMP_WORDS)), stage] += its_spans
         if rating and pumped:
             months[unit, rating] += pumped
     for (kind, message, stage), its_spans in spans.items():
@@ -129,30 +133,31 @@ def _findings(inputs: StationInputs, rating_set: str, summaries: Iterable[_UnitS
         for span in joined_spans(its_spans, DAY_MS if kind == "outside_range" else 0):
             yield Finding.over(station.name, kind, message, span, series=stage.series_at(span[0]) if stage else None)
     for (unit, rating), pumped in months.items():
-        for run in _odd_runs(pumped, rating.design_speed or 1):
+        for run in _odd_runs(pumped, rating.rated_speeds):
             message = (
-                f"unit {station.units[unit].name} usually turns at {_usual_rpm(run):,.0f} rpm, but design_rpm is "
-                f"{rating.design_speed:g} in set {rating_set}. If its engine was changed, add a dated rating"
+                f"unit {station.units[unit].name} usually turns at {_usual_rpm(run):,.0f} "
+                f"{rating.speed_unit or 'rpm'}, but {rating.speed_key('design_rpm')} is {rating.design_speed:g} "
+                f"in set {rating_set}. If its engine was changed, add a dated rating"
             )
             yield Finding.over(station.name, "design_speed", message, (run[0].span[0], run[-1].span[1]))
 
 
 def _speed_limits(rating: Rating | None) -> str:
     if rating and (rating.design_speed or rating.max_speed):
-        return "outside {:,g} to {:,g} rpm, from design_rpm and max_rpm".format(*rating.plausible_speeds)
+        (low, high), keys = rating.plausible_speeds, map(rating.speed_key, ("design_rpm", "max_rpm"))
+        return f"outside {low:,g} to {high:,g} {rating.speed_unit or 'rpm'}, from {' and '.join(keys)}"
     return "far below zero"
 
 
 def _summarise(unit: int, segments: Segments) -> _UnitSummary:
     raised = int(np.bitwise_or.reduce(segments.flags))
-    # A marker has a finding of its own.
-    spans = {
-        bit: found
-        for bit in _PROBLEMS
-        if raised & bit == bit
-        and (found := spans_where(segments.time, segments.flags & (bit | _DETAILS.get(bit, 0) | flags.MARKER) == bit))
-    }
-    return _UnitSummary(unit, segments.rating, spans, list(_months(segments, raised)) if segments.design_rpm else [])
+    spans = {}
+    for bit, stopped in product(_PROBLEMS, sorted({0, raised & flags.PUMP_STOPPED})):
+        tested = bit | _DETAILS.get(bit, 0) | flags.PUMP_STOPPED | flags.MARKER  # A marker has a finding of its own.
+        if raised & bit == bit and (found := spans_where(segments.time, segments.flags & tested == bit | stopped)):
+            spans[bit, bool(stopped)] = found
+    months = list(_months(segments, raised)) if segments.design_rpm else []
+    return _UnitSummary(unit, segments.rating, segments.is_on_off, spans, months)
 
 
 def _months(segments: Segments, raised: int) -> Iterator[_Month]:
@@ -185,11 +190,11 @@ def _usual_rpm(months: list[_Month]) -> float:
     return _median(np.array([month.median_rpm for month in months]), np.array([month.turning_ms for month in months]))
 
 
-def _odd_runs(months: list[_Month], design_rpm: float) -> list[list[_Month]]:
-    """Return the runs of consecutive months whose median speed is implausibly far from the design speed."""
+def _odd_runs(months: list[_Month], rated: Sequence[float]) -> list[list[_Month]]:
+    """Return the runs of consecutive months whose median speed is implausibly far from those that are rated."""
 
     def is_odd(rpm: float) -> bool:
-        return not USUAL_RATIOS[0] <= rpm / design_rpm <= USUAL_RATIOS[1]
+        return not (USUAL_RATIOS[0] <= rpm / rated[0] and rpm / rated[-1] <= USUAL_RATIOS[1])
 
     runs = [list(run) for odd, run in groupby(months, key=lambda month: is_odd(month.median_rpm)) if odd]
     return runs if is_odd(_usual_rpm(months)) else [run for run in runs if len(run) >= ODD_MONTHS]

@@ -84,7 +84,10 @@ class StageCheck:
             problem = f"steps by {size_ft:+.2f} ft against {limits.neighbour}, and stays"
             yield replace(self._finding("step", problem, noons), _size_ft=size_ft)
         assumed = f"was loaded with no datum, so {station.datum} was assumed. Load it with {mention('datum')}"
-        yield from over("assumed_datum", assumed)
+        for start, end in joined_spans(span for seen in windows for span in seen.spans["assumed_datum"]):
+            for link in (link for link in self._gauge.links if link.start <= end and start < link.stop):
+                span, message = (max(start, link.start), min(end, link.stop)), f"{link.role} {link.name} {assumed}"
+                yield Finding.over(station.name, "assumed_datum", message, span, series=link.series.id)
 
     def look_at(self, window: Window) -> _WindowSummary:
         readings, rows = known_readings(window, self._gauge, window.stage_readings[self._gauge])

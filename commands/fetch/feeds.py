@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+from pumpflow.analysis.series_uses import SeriesUses
 from pumpflow.commands.fetch.holdings import Days
 from pumpflow.commands.load.reading_options import query_options
 from pumpflow.commands.record.view import View
@@ -200,6 +201,11 @@ class Feeds:
             return source.datum
         names = self._aliases(entry.id).union(_names_of(entry))
         stations = [one for one in self._view.stations.good.values() if not names.isdisjoint(_names_in(one))]
+        # An entry of a stage can have offsets of its own.
+        uses = SeriesUses(stations, {}).named(*names)
+        stations = [
+            own for one in stations for own in [use.station for use in uses if use.station.name == one.name] or [one]
+        ]
         stored = datums_in(self._view.snapshot.series(entry.id).statuses(ALWAYS, FOREVER), None)
         liked = [*(stored if len(stored) == 1 else ()), *(one.datum for one in stations), "NAVD88", "NGVD29"]
         served = [datum for datum in liked if datum in DATUM_BITS]

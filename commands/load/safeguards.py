@@ -290,12 +290,12 @@ def _marker_warnings(merged: Merged) -> Iterator[LoadWarning]:
 
 
 def _datum_warnings(merged: Merged, stations: Collection[Station]) -> Iterator[LoadWarning]:
-    names = {merged.series.id, *merged.series.names}
-    for station in stations if merged.loaded.datums else ():
-        stages = (entries[-1].series for role, entries in station.gauges() if role in STAGES)
-        others = set(merged.loaded.datums) - {station.datum, *station.offsets_ft}
-        if others and names.intersection(stages):
-            yield LoadWarning(
-                f"is in {min(others)} here, but {station.name} is in {station.datum}, and will have no flows until "
-                f"{station.file} has an offset between them."
-            )
+    loaded, uses = merged.loaded, SeriesUses(stations, {}).named(merged.series.id, *merged.series.names)
+    texts = [
+        f"is in {min(others)} here, but {station.name} is in {station.datum}, and will have no flows until "
+        f"{station.file} has an offset between them."
+        for station, role, _, (start, stop) in uses
+        if role in STAGES and start <= loaded.last and loaded.first < stop
+        if (others := set(loaded.datums) - {station.datum, *station.offsets_ft})
+    ]
+    return map(LoadWarning, dict.fromkeys(texts))

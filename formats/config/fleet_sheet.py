@@ -42,7 +42,10 @@ _TABLES = ("metadata", "datum_offsets", "checks", "uncertainty")
 _GAUGES = ("headwater", "tailwater")  # the station's if its rows agree, and otherwise each unit's
 _NO_GAUGE = "none"
 _STATION_KEYS = [key for key in _model_keys(Station) if key not in ("units", "ratings")]
-_UNIT_KEYS = ["unit" if key == "name" else key for key in _model_keys(Unit) if key not in _GAUGES]
+_INPUTS = list(dict.fromkeys(role for form in FORMS.values() for role in form.inputs))
+_UNIT_KEYS = ["unit", *(key for key in _model_keys(Unit) if key not in ("name", "inputs", *_GAUGES)), *_INPUTS]
+# Each key of these tables of a rating is a column too. So `siphon` is a unit's series, and `siphon.k` is a rating's.
+_RATING_TABLES = ("siphon", "gauged")
 _FIRST_RATING_KEYS = [
     "set",
     "units",
@@ -55,7 +58,8 @@ _RATING_KEYS = list(dict.fromkeys([*_FIRST_RATING_KEYS, *_model_keys(*FORMS.valu
 _COLUMNS = [*_STATION_KEYS, *_UNIT_KEYS, *_RATING_KEYS]
 _TIME_KEYS = ("from", "until", "in_service_from", "in_service_until", "checks.record_ends")
 _FORMULA_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
-_SERIES_KEYS = (*_GAUGES, "archive", "speed", "status", "formerly", "units", "in_use")  # text, or a list
+# Each of these is text, or a list.
+_SERIES_KEYS = (*_GAUGES, "archive", "speed", "status", "siphon", *_INPUTS, "formerly", "units", "in_use")
 _NAME_KEYS = (*_SERIES_KEYS, "station", "dbkey", "unit", "set", "proposed")
 _TEXT_KEYS = (
     "station",
@@ -87,9 +91,14 @@ def sheet_of(stations: Iterable[Station]) -> pa.Table:
     """Return the stations as a table with a row for each unit and rating, and only the columns that they use."""
     rows = [row for station in stations for row in _rows_of(station)]
     names = sorted(
-        dict.fromkeys(key for row in rows for key in row), key=lambda key: _COLUMNS.index(key.partition(".")[0])
+        dict.fromkeys(key for row in rows for key in row),
+        key=lambda name: _COLUMNS.index(name.partition(".")[0], -len(_RATING_KEYS) * _is_of_rating(name)),
     )
     return pa.table({name: _sheet_column([row.get(name) for row in rows]) for name in names})
+
+
+def _is_of_rating(column: str) -> bool:
+    return column not in _UNIT_KEYS and column.partition(".")[0] in _RATING_KEYS
 
 
 def _rows_of(station: Station) -> list[Keys]:
@@ -164,7 +173,7 @@ def _read_station_keys(path: Path, current: Stations) -> tuple[list[_SheetStatio
     """Parse a fleet sheet, and return each station's keys and the error messages for bad cells or conflicting rows."""
     known = {key: ("name",) * (key == "unit") for key in _COLUMNS}
     others = read_small_table(path, known, ["station"]).other_columns
-    if unknown := [name for name in others if name.partition(".")[0] not in (*_TABLES, "gauged")]:
+    if unknown := [name for name in others if name.partition(".")[0] not in (*_TABLES, *_RATING_TABLES)]:
         raise InputError(
             "\n".join(
                 f"{path}: the column {name} is no key of a station file. {suggest(name, _COLUMNS)} "
@@ -203,7 +212,7 @@ def _whole_names(value: Any, known: set[str]) -> Any:
     if isinstance(value, list):
         return [_whole_names(item, known) for item in value]
     if isinstance(value, dict):
-        return value | {key: _whole_names(value[key], known) for key in ("set", "series") if key in value}
+        return value | {key: _whole_names(value[key], known) for key in ("set", "series", "status") if key in value}
     return whole_name(str(value), known) if isinstance(value, str | float) else value
 
 
@@ -224,13 +233,14 @@ def _read_column(path: Path, table: SmallTable, name: str) -> list[Any]:
         ],
         bool,
     )
+    is_form = np.array([name == "case" and text.lower() in FORMS for text in texts], bool)  # such as "table"
     plain: list[Any] = [text or None for text in texts]
     if name == "units":
         plain = [re.split(r"\s*[,;+]\s*", text) if text else None for text in texts]
     elif name not in _SERIES_KEYS:
         plain = [
-            None if math.isnan(x) else int(x) if x.is_integer() and abs(x) < 1e15 else x
-            for x in table.numbers(name, is_toml).tolist()
+            text.lower() if named else None if math.isnan(x) else int(x) if x.is_integer() and abs(x) < 1e15 else x
+            for x, text, named in zip(table.numbers(name, is_toml | is_form).tolist(), texts, is_form, strict=True)
         ]
         cells = zip(plain, texts, is_toml, strict=True)
         _refuse_cells(path, table, name, [cell is None and text != "" and not toml for cell, text, toml in cells])
@@ -304,7 +314,7 @@ def _agreed_keys(path: Path, owner: str, rows: Mapping[int, Keys], names: Iterab
     """Return the values that the rows give for the named keys. Raise `InputError` if two rows disagree."""
     found: dict[str, tuple[int, Any]] = {}
     for line, row in rows.items():
-        for key in (key for key in row if key.partition(".")[0] in names):
+        for key in (key for key in row if key.partition(".")[0] in names and not _is_of_rating(key)):
             if (first := found.setdefault(key, (line, row[key])))[1] != row[key]:
                 raise InputError(
                     f"{path}, line {line}: {key} of {owner} is {toml_value(row[key])}, but line {first[0]} has "
@@ -332,7 +342,7 @@ def _rating_blocks(rows: Mapping[int, Keys], every_unit: list[str]) -> Iterator[
     """
     blocks: dict[str, tuple[Keys, list[str]]] = {}
     for row in rows.values():
-        if rating := {key: value for key, value in row.items() if key.partition(".")[0] in _RATING_KEYS}:
+        if rating := {key: value for key, value in row.items() if _is_of_rating(key)}:
             units = blocks.setdefault(re.sub(" +", " ", repr(rating)), (rating, []))[1]
             named = rating.pop("units", every_unit)
             units += [row["unit"]] if "unit" in row else map(str, named if isinstance(named, list) else [named])

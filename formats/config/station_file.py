@@ -7,12 +7,17 @@ from typing import Any
 
 from pumpflow.formats.config import toml_file
 from pumpflow.formats.config.toml_file import toml_text
-from pumpflow.plumbing.unit_systems import in_feet, in_metres, is_metric, metric_key, named_as_written, with_our_keys
+from pumpflow.plumbing.unit_systems import (
+    as_metric_keys,
+    in_feet,
+    in_metres,
+    is_metric,
+    named_as_written,
+    with_our_keys,
+)
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.rating import SPEED_KEYS, DatedSpeeds, DesignSpeed, Rating
 from pumpflow.schemas.station import Station
-
-_METRIC_DIGITS = 12  # converting to metres and back leaves a few wrong bits
 
 
 def station_in(text: str, shown: str) -> Station:
@@ -110,13 +115,5 @@ def rating_blocks(ratings: Sequence[Rating], metric: bool = False) -> str:
 def written_keys(rating: Rating, metric: bool) -> dict[str, Any]:
     """Return a rating's keys as a station file writes them, in feet or in metres."""
     keys = (in_metres(rating) if metric else rating).model_dump(by_alias=True, exclude_defaults=True)
-    keys = {metric_key(key): _round_metric(value) for key, value in keys.items()} if metric else keys
+    keys = as_metric_keys(keys) if metric else keys
     return {SPEED_KEYS.get(key, key): value for key, value in keys.items()} if rating.speed_unit else keys
-
-
-def _round_metric(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _round_metric(item) for key, item in value.items()}
-    if isinstance(value, tuple):
-        return tuple(map(_round_metric, value))
-    return float(f"{value:.{_METRIC_DIGITS}g}") if isinstance(value, float) else value
