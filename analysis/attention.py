@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pumpflow.analysis.impact import Impact
-from pumpflow.analysis.verdict import KEEP, RELOAD, UNDETERMINED
+from pumpflow.analysis.verdict import FORWARD, KEEP, RELOAD, UNDETERMINED
 from pumpflow.plumbing.clock import (
     DAY_MS,
     HOUR_MS,
@@ -184,15 +184,19 @@ def verdict_items(
     if has_archive:  # without one there is nothing to determine
         yield from _undetermined_items(impact, drift)
     if impact.verdict == RELOAD and impact.proposed != drift.proposed:
-        change = f"set {impact.proposed} changes the archive's volume by {volume_change(impact)}, past {threshold}"
+        change = f"set {impact.proposed} changes the archive's volume by {_change_and_cause(impact)}, past {threshold}"
         cure = f"{'The gaugings put that in doubt. ' * impact.is_in_doubt}Decide whether to adopt it."
         yield _verdict_item("reload", impact, f"{station}: {change}. {cure}", _whole_percent(impact))
     if days := drift.not_pumped_days:
         ranges = listed(date_ranges(np.array([to_day(day) for day in days])), 3)
         message = (
             f"{station}: the archive has flow on {count(len(days), 'day')} on which no pump turned: {ranges}. "
+<<<<<<< Updated upstream
             "If the station siphons, give its unit a siphon, or acknowledge this. "
             "If a speed was stuck at 0, correct it."
+=======
+            "If the station siphons, acknowledge this, or rate its siphon. If a speed was stuck at 0, correct it."
+>>>>>>> Stashed changes
         )
         yield _verdict_item("not_pumped", drift, message, *map(str, days))
     drifted = f"{station}: set {drift.proposed}, which is in use, has drifted from the archive"
@@ -202,7 +206,7 @@ def verdict_items(
         command = command_line("adopt", station, rating_set=reloaded_with, reason="TEXT")
         yield AttentionItem.at(station, "drift", message, command, drift.proposed, [_whole_percent(drift), *years])
     elif drift.verdict == RELOAD:
-        message = f"{drifted} by {volume_change(drift)}, past {threshold}."
+        message = f"{drifted} by {_change_and_cause(drift)}, past {threshold}."
         yield _verdict_item("drift", drift, message, _whole_percent(drift), *years)
     elif drift.verdict == KEEP and years:
         # Decades of agreement would hide a gauge that went wrong last spring.
@@ -227,6 +231,11 @@ def _verdict_item(kind: str, impact: Impact, message: str, *facts: str) -> Atten
 
 def _why_undetermined(impact: Impact) -> str:
     return f"{impact.volume_skipped_pct:.0f}% skipped" if impact.volume_skipped_pct else str(impact.reason)
+
+
+def _change_and_cause(impact: Impact) -> str:
+    days = "forward" if impact.direction == FORWARD else "reverse"
+    return volume_change(impact) + f" on the days of {days} flow" * bool(impact.reverse_days)
 
 
 def _whole_percent(impact: Impact) -> str:

@@ -1,4 +1,4 @@
-"""The volume pumped under each rating: its distribution by head, and its sensitivity to the rating's inputs."""
+"""The volume pumped or siphoned under each rating: its distribution by head, and its sensitivity to the inputs."""
 
 import json
 from collections import Counter, defaultdict
@@ -15,18 +15,19 @@ from pumpflow.plumbing.arrow import pooled
 from pumpflow.plumbing.clock import DAY_MS
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY
+from pumpflow.schemas.flags import SIPHON
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.segments import Segments
 
 if TYPE_CHECKING:  # at run time it would import Numba
     from pumpflow.engine.window import Window
 
-VERSION = 2  # it is in the cache's keys. Raise it if `of_window` gives anything new, as when a gradient is corrected
+VERSION = 3  # it is in the cache's keys. Raise it if `of_window` gives anything new, as when a gradient is corrected
 HEAD_BINS_PER_FT = 10
 
 
 class Response(NamedTuple):
-    """A rating's volume in cfs-days, and its derivatives by each input and coefficient."""
+    """A rating's pumped volume in cfs-days, and its derivatives by each input and coefficient."""
 
     volume: float
     headwater: float  # these three are for a foot
@@ -44,14 +45,38 @@ class Response(NamedTuple):
         return self.of(factor * np.hstack(self))
 
 
+class Siphoned(NamedTuple):
+    """The volumes that siphons moved, in cfs-days, and the derivatives of their net volume by each input."""
+
+    forward: float = 0.0
+    reverse: float = 0.0  # zero or negative
+    headwater: float = 0.0  # these three are for a foot
+    tailwater: float = 0.0
+    outlet: float = 0.0
+    speed: float = 0.0
+
+    @classmethod
+    def total(cls, parts: Iterable["Siphoned"]) -> Self:
+        return cls(*map(sum, zip(*parts, strict=True)))
+
+    @property
+    def gross(self) -> float:
+        return self.forward - self.reverse
+
+
 @dataclass
 class Exposure:
-    """The volume in cfs-days that one rating gave on some days, by water year and by static head."""
+    """The volume in cfs-days that one rating pumped on some days, by water year and by head, and what it siphoned."""
 
     volume: float = 0.0
     outside_range: float = 0.0  # the volume at heads outside the rating's range
     by_year: dict[int, Floats] = field(default_factory=dict)  # a `Response` for each water year, as a row of numbers
     by_head: Counter[int] = field(default_factory=Counter)  # by floor(head × HEAD_BINS_PER_FT)
+    siphoned: dict[int, Siphoned] = field(default_factory=dict)  # by water year
+
+    @property
+    def is_siphoned_only(self) -> bool:
+        return bool(self.siphoned and not self.by_year)
 
 
 def responses(*parts: Mapping[Rating, Exposure], year: int | None = None) -> dict[Rating, Response]:
@@ -60,6 +85,14 @@ def responses(*parts: Mapping[Rating, Exposure], year: int | None = None) -> dic
     for rating, exposure in (entry for part in parts for entry in part.items()):
         rows[rating] += [row for own, row in exposure.by_year.items() if year in (own, None)]
     return {rating: Response.of(np.sum(found, axis=0)) for rating, found in rows.items() if found}
+
+
+def siphon_responses(*parts: Mapping[Rating, Exposure], year: int | None = None) -> dict[Rating, Siphoned]:
+    """Return what each rating's siphon moved in one water year, or in all years if `year` is None."""
+    rows: dict[Rating, list[Siphoned]] = defaultdict(list)
+    for rating, exposure in (entry for part in parts for entry in part.items()):
+        rows[rating] += [row for own, row in exposure.siphoned.items() if year in (own, None)]
+    return {rating: Siphoned.total(found) for rating, found in rows.items() if found}
 
 
 def day_weights(totals: UnitDays, days: Ints) -> Floats:
@@ -74,7 +107,7 @@ def day_weights(totals: UnitDays, days: Ints) -> Floats:
 
 
 def of_window(window: "Window", plan: Plan, weights: Floats, years: Ints) -> bytes:
-    """Return each rating's pumped volumes and their derivatives in one time window, as JSON for the cache.
+    """Return each rating's volumes and their derivatives in one time window, as JSON for the cache.
 
     `weights` and `years` give the weight and the water year of each day in the window.
     """
@@ -92,13 +125,15 @@ def by_rating(plan: Plan, windows: Iterable[bytes]) -> dict[Rating, Exposure]:
     """Parse the cached JSON of several time windows, and return the total `Exposure` of each rating."""
     found: dict[Rating, Exposure] = {}
     rows = (row for part in windows for row in json.loads(part))
-    for unit, start, volume, outside_range, by_year, bins, volumes in rows:
+    for unit, start, volume, outside_range, by_year, siphoned, bins, volumes in rows:
         if rating := rating_at(plan[unit], start):
             total = found.setdefault(rating, Exposure())
             total.volume += volume
             total.outside_range += outside_range
             for year, *row in by_year:
                 total.by_year[year] = np.add(total.by_year.get(year, 0), row)
+            for year, *row in siphoned:
+                total.siphoned[year] = Siphoned.total([total.siphoned.get(year, Siphoned()), Siphoned(*row)])
             total.by_head.update(dict(zip(bins, volumes, strict=True)))
     return found
 
@@ -113,10 +148,17 @@ def _sum_segments(
     pieces = LinearFlow(segments.time, segments.flow_start, segments.flow_end, segments.flags)
     volume, level = pooled(2 * len(segments.flags), np.float64).reshape(2, -1)
     runs, outside_range = weigh_segments(pieces, segments.head, first_day, weights, HEAD_BINS_PER_FT, volume, level)
+    siphoned = _siphoned_by_year(window, unit, segments, weights, years)
     if not runs:
-        return []
+        return [0.0, 0.0, [], siphoned, [], []] if siphoned else []
     by_year = _responses_by_year(window, unit, rating, segments, weights, years)
-    return [float(volume[:runs].sum()), outside_range, by_year, *_volumes_by_head(level[:runs], volume[:runs])]
+    return [
+        float(volume[:runs].sum()),
+        outside_range,
+        by_year,
+        siphoned,
+        *_volumes_by_head(level[:runs], volume[:runs]),
+    ]
 
 
 def _responses_by_year(
@@ -134,6 +176,24 @@ def _responses_by_year(
     for year in np.unique(years[sums.any(axis=0)]).tolist():
         volume, speed, tailwater, outlet, *coefficients = sums[:, years == year].sum(axis=1).tolist()
         rows.append([year, volume, -tailwater - outlet, tailwater, outlet, speed / 100, *coefficients])
+    return rows
+
+
+def _siphoned_by_year(
+    window: "Window", unit: int, segments: Segments, weights: Floats, years: Ints
+) -> list[list[float]]:
+    """Return a row for each water year in which the unit's siphon was open: the year, and the fields of `Siphoned`."""
+    from pumpflow.kernels.exposure import sum_siphoning
+
+    if not (segments.rating and segments.rating.siphon and np.bitwise_or.reduce(segments.flags) & SIPHON):
+        return []
+    sums, (_, rule) = np.zeros((4, len(weights))), window.rule(unit, segments.rating, int(segments.time[0]))
+    pieces = LinearFlow(segments.time, segments.flow_start, segments.flow_end, segments.flags)
+    sum_siphoning(pieces, segments.head, window.tailwater(unit), rule, window.start // DAY_MS, weights, sums)
+    rows = []
+    for year in np.unique(years[sums.any(axis=0)]).tolist():
+        forward, reverse, tailwater, outlet = sums[:, years == year].sum(axis=1).tolist()
+        rows.append([year, forward, reverse, -tailwater - outlet, tailwater, outlet])
     return rows
 
 

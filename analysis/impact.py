@@ -2,20 +2,22 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
+from itertools import groupby
 from operator import attrgetter
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.analysis.exposure import Exposure, responses
+from pumpflow.analysis.exposure import Exposure, Siphoned
 from pumpflow.analysis.totals import group_flows
 from pumpflow.analysis.uncertainty import (
+    SIPHON_LABEL,
     ErrorTerm,
     Pumped,
-    Responses,
     VolumeUncertainty,
     at_gauged_level,
     fit_errors,
@@ -28,8 +30,10 @@ from pumpflow.analysis.uncertainty import (
     volume_uncertainty,
 )
 from pumpflow.analysis.verdict import (
+    FORWARD,
     KEEP,
     RELOAD,
+    REVERSE,
     UNDETERMINED,
     Comparison,
     Limits,
@@ -39,10 +43,14 @@ from pumpflow.analysis.verdict import (
     give_verdict,
     measure,
     percent,
+    size_of,
+    volume_in,
 )
+from pumpflow.engine.timeline import Period, Plan, Timeline, periods_in
 from pumpflow.plumbing.clock import date_ranges, to_date
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.wording import apart_from, count, listed
+from pumpflow.ratings.table import Table
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.correction import CorrectionEntry
@@ -57,11 +65,16 @@ _MOST_GAUGINGS = 1_000  # no agency would make more to settle one verdict
 
 
 class Attribution(Result):
-    """A change in volume split by cause, in percentage points of the baseline volume. The parts sum to the change."""
+    """A change in volume split by cause, in percentage points. The parts sum to `volume_change_pct`."""
 
     data: float  # the percentage points that come from recomputing with the old set
     outlet: float  # the points that come from the proposed centerlines
     equation: float  # the points that come from all else in the proposed ratings
+    siphon: float  # the points that come from the proposed siphons' coefficients
+
+    def parts(self) -> dict[str, float]:
+        """Return the points of each cause, without the siphon's if it has none."""
+        return {cause: points for cause, points in vars(self).items() if points or cause != "siphon"}
 
 
 class Uncertainty(Result):
@@ -121,7 +134,7 @@ class Impact(Measures, _Scope):
     missing_days: dict[str, int]  # the days with no proposed flow, by cause. A day can have several causes
     unloaded_days: list[date]  # the days that were probably never loaded
     not_pumped_days: list[date]  # the days left out because the archive has flow while every pump stands still
-    scenarios: dict[str, Measures] | None  # `recomputed`, `outlet`, `equation` and `both`, each against the baseline
+    scenarios: dict[str, Measures] | None  # `recomputed`, any `siphon`, `outlet`, `equation` and `both`
     attribution: Attribution | None  # the causes of the change
     uncertainty: Uncertainty | None  # the interval, if every rating that was applied has a covariance
     cautions: list[str] = field(default_factory=list)  # reasons to doubt the verdict
@@ -131,7 +144,7 @@ class Impact(Measures, _Scope):
     raw: bool = False  # whether corrections were ignored
     water_year_starts: int = 5  # the first month of a water year
     gauged: GaugedChange | None = None  # the change at the gaugings' level, if a rating that was applied has `gauged`
-    unchecked: list[str] = field(default_factory=list)  # the proposed ratings that have no `gauged`
+    unchecked: list[str] = field(default_factory=list)  # the proposed ratings that have no `gauged`, and open siphons
     with_corrections: str | None = None  # the file of corrections that was tried out, and not stored
     elsewhere: Measures | None = None  # the flows in use against the archive, on days on which the set does not apply
     _report: Path | None = field(default=None, compare=False)  # the report that was written of it
@@ -142,7 +155,7 @@ class Impact(Measures, _Scope):
         return [str(year.water_year) for year in self.water_years if year.verdict == RELOAD != self.verdict]
 
     def straddles(self, interval: Uncertainty | GaugedChange) -> bool:
-        return any(interval.lower_pct < edge < interval.upper_pct for edge in (-self.threshold_pct, self.threshold_pct))
+        return _straddles(interval.lower_pct, interval.upper_pct, self.threshold_pct)
 
     def headline(self) -> str:
         return f"{self.station}. {self.sentence()}"
@@ -152,12 +165,30 @@ class Impact(Measures, _Scope):
         if self.verdict == UNDETERMINED or self.volume_change_pct is None:
             return f"Undetermined: {self.reason}."
         baseline = "the archive" if self.baseline == ARCHIVE else f"set {self.baseline}"
-        size = apart_from(abs(self.volume_change_pct), self.threshold_pct)
-        change = f"{size}% {'more' if self.volume_change_pct > 0 else 'less'} water than"
+        gives = f"{self.verdict.capitalize()}: set {self.proposed}{' with the what-if' * bool(self.what_if)} gives"
+        side = f"{'past' if self.verdict == RELOAD else 'within'} the {self.threshold_pct:g}% threshold"
+        if self.reverse_days:
+            forward = self._more_or_less(self.change_in(FORWARD)) or "no more"
+            reverse = self._more_or_less(-self.change_in(REVERSE)) or "no more"
+            return (
+                f"{gives} {forward} forward flow and {reverse} reverse flow than {baseline}, as shares of the water "
+                f"moved either way, and the larger change is {side}."
+            )
+        change = self._more_or_less(self.volume_change_pct)
+        return f"{gives} {f'{change} water than' if change else 'the same volume as'} {baseline}, which is {side}."
+
+    def _more_or_less(self, change_pct: float) -> str | None:
+        size = apart_from(abs(change_pct), self.threshold_pct)
+        return f"{size}% {'more' if change_pct > 0 else 'less'}" if float(size) else None
+
+    def about_direction(self) -> str | None:
+        """Return text on which change the other figures are about, or None if no day flows in reverse."""
+        if not self.reverse_days or self.volume_change_pct is None:
+            return None
+        days = "forward" if self.direction == FORWARD else "reverse"
         return (
-            f"{self.verdict.capitalize()}: set {self.proposed}{' with the what-if' * bool(self.what_if)} gives "
-            f"{change if float(size) else 'the same volume as'} {baseline}, which is "
-            f"{'past' if self.verdict == RELOAD else 'within'} the {self.threshold_pct:g}% threshold."
+            f"The change in volume, with its causes and intervals, is that of the {days} days. "
+            f"It is {self.volume_change_pct:+z.2f}% by its effect on the net volume."
         )
 
     @property
@@ -195,6 +226,8 @@ class Impact(Measures, _Scope):
         if not self.unchecked:
             return None
         ratings = listed(self.unchecked, 4, "; ")
+        if any(label.startswith(SIPHON_LABEL) for label in self.unchecked):
+            return f"Gaugings of a pump do not check its siphon. These ratings are unchecked: {ratings}."
         return f"No gaugings show whether the pump follows its curve. These ratings are unchecked: {ratings}."
 
 
@@ -221,14 +254,49 @@ class Review:
         return self.scenarios["both"]
 
     def budget(self) -> VolumeUncertainty | None:
-        """Return the uncertainty of the proposed volume on the days compared, or None if nothing was pumped."""
-        compared, applied = self.comparison.proposed.where(self.comparison.compared), responses(self.exposures)
-        return volume_uncertainty("all", compared, [Pumped(applied, self.station.uncertainty)]) if applied else None
+        """Return the uncertainty of the proposed volume on the days compared, or None if nothing flowed."""
+        compared = self.comparison.proposed.where(self.comparison.compared)
+        applied = Pumped.of([self.exposures], self.station.uncertainty)
+        return volume_uncertainty("all", compared, [applied]) if applied.responses or applied.siphons else None
+
+
+def intermediate_plans(old: Plan, new: Plan) -> dict[str, Plan]:
+    """Return the steps from an old plan to a new one, by which a change in volume is split between its causes.
+
+    Any change of the siphons comes first, as `siphon`. From there, `outlet` has the new outlets, and `equation` has all
+    else that is new.
+    """
+    start = _blended(old, new, lambda own, other: own.model_copy(update={"siphon": other.siphon}))
+    has_siphon_step = start != _blended(old, new, lambda own, other: own)
+    steps = {"outlet": _blended(start, new, _with_outlet_of), "equation": _blended(new, old, _with_outlet_of)}
+    return {"recomputed": old, **({"siphon": start} if has_siphon_step else {}), **steps}
+
+
+def _with_outlet_of(own: Rating, other: Rating) -> Rating:
+    says_nothing = other.outlet_ft is None and "stages" not in other.needs
+    return own if says_nothing else own.with_outlet(other.outlet_ft)
+
+
+def _blended(plan: Plan, others: Plan, blend: Callable[[Rating, Rating], Rating]) -> Plan:
+    """Return `plan` with each rating blended with that of `others` for the same unit and time, where both have one."""
+
+    def pieces(period: Period, timeline: Timeline) -> Iterator[Period]:
+        def rating_beside(other: Period) -> Rating | None:
+            return blend(period.rating, other.rating) if period.rating and other.rating else None
+
+        for rating, run in groupby(periods_in(timeline, period.start, period.stop), rating_beside):
+            alike = list(run)
+            yield Period(alike[0].start, alike[-1].stop, rating, period.in_service)
+
+    return tuple(
+        tuple(piece for period in own for piece in pieces(period, other))
+        for own, other in zip(plan, others, strict=True)
+    )
 
 
 def assess(
     scenarios: Mapping[str, Comparison],
-    exposures: Mapping[Rating, Exposure],
+    exposures: Mapping[int, Mapping[Rating, Exposure]],
     limits: Limits,
     declared: Uncertainties,
     revision: int,
@@ -236,15 +304,15 @@ def assess(
 ) -> Impact:
     """Return the `Impact` of a rating set: the verdict, the causes of the change, 95% intervals and warnings.
 
-    `scenarios["both"]` compares the proposed set with the baseline. The attribution needs three more: `recomputed` is
-    the old set, `outlet` the old set with the new outlets, and `equation` the new set with the old outlets.
+    `scenarios["both"]` compares the proposed set with the baseline. The attribution also needs those of
+    `intermediate_plans`. `exposures` has those of the days compared, by the direction of the day's proposed flow.
     """
     comparison = scenarios["both"]
     proposed, measures = comparison.proposed, measure(comparison, limits)
-    attribution, attributed_days = _attribute_change(scenarios) if len(scenarios) > 1 else (None, 0)
-    change, baseline_volume = measures.volume_change_pct, float(comparison.baseline.flow[comparison.compared].sum())
+    attribution, attributed_days = _attribute_change(scenarios, measures.direction) if len(scenarios) > 1 else (None, 0)
+    baseline_volume = float(np.abs(comparison.baseline.flow[comparison.compared]).sum())
     by_scenario = {name: measure(scenario, limits) for name, scenario in scenarios.items()}
-    applied = responses(exposures)
+    applied = {way: Pumped.of([exposures.get(way, {})], declared) for way in (FORWARD, REVERSE)}
     impact = Impact(
         **vars(measures),
         station=proposed.station,
@@ -262,14 +330,14 @@ def assess(
         not_pumped_days=[to_date(day) for day in proposed.day[comparison.not_pumped]],
         scenarios=by_scenario if comparison.has_baseline and len(scenarios) > 1 else None,
         attribution=attribution,
-        uncertainty=None if change is None else _fit_interval(applied, change, baseline_volume),
-        gauged=_gauged_change(applied, measures, baseline_volume, declared, limits),
+        uncertainty=_fit_interval(applied, measures, baseline_volume),
+        gauged=_gauged_change(applied, measures, baseline_volume, limits),
     )
     cautions = [
         *_cautions_on_skipped_days(impact, comparison),
         *_cautions_on_compared_days(impact, comparison, attributed_days),
         *_cautions_on_the_threshold(impact, limits),
-        *_cautions_on_the_ratings(exposures),
+        *_cautions_on_the_ratings([entry for part in exposures.values() for entry in part.items()]),
     ]
     return replace(impact, cautions=cautions)
 
@@ -292,77 +360,114 @@ def group_comparison(
     return Comparison(group_flows(name, [*proposed, *series]).on(day), baseline, has_baseline, in_record, explained)
 
 
-def _attribute_change(scenarios: Mapping[str, Comparison]) -> tuple[Attribution | None, int]:
-    """Return the change in volume split by cause (data, outlet level, equation), and the number of days used.
+def _attribute_change(scenarios: Mapping[str, Comparison], direction: int) -> tuple[Attribution | None, int]:
+    """Return the change in one direction's volume split by cause, and the number of days used.
 
-    Only days that every scenario can compare are used. The split is None if their baseline volume is not positive.
+    Only days that every scenario can compare are used. The split is None if the baseline has no flow on them.
     """
     shared = _shared_days(scenarios)
-    baseline = float(scenarios["both"].baseline.flow[shared].sum())
-    if baseline <= 0:
+    baseline = scenarios["both"].baseline.flow[shared]
+    if not (gross := float(np.abs(baseline).sum())):
         return None, int(shared.sum())
-    volume = {
-        name: 100 * float(scenario.proposed.flow[shared].sum()) / baseline for name, scenario in scenarios.items()
-    }
+    volume = {name: 100 * volume_in(direction, one.proposed.flow[shared]) / gross for name, one in scenarios.items()}
+    data = volume["recomputed"] - 100 * (volume_in(direction, baseline) / gross)
+    start = volume.get("siphon", volume["recomputed"])
     # The two interact, so each gets the mean of its effect when swapped first and when swapped last.
-    outlet = (volume["outlet"] - volume["recomputed"] + volume["both"] - volume["equation"]) / 2
-    equation = (volume["equation"] - volume["recomputed"] + volume["both"] - volume["outlet"]) / 2
-    return Attribution(volume["recomputed"] - 100, outlet, equation), int(shared.sum())
+    outlet = (volume["outlet"] - start + volume["both"] - volume["equation"]) / 2
+    equation = (volume["equation"] - start + volume["both"] - volume["outlet"]) / 2
+    return Attribution(data, outlet, equation, start - volume["recomputed"]), int(shared.sum())
 
 
-def share_of_corrections(scenarios: Mapping[str, Comparison], raw: Daily) -> float:
-    """Return the part of the change in volume that is due to corrections, in percentage points of the baseline.
+def share_of_corrections(scenarios: Mapping[str, Comparison], raw: Daily, direction: int) -> float:
+    """Return the part of the change in one direction's volume that is due to corrections, in percentage points.
 
     `raw` holds the old rating set's flows from uncorrected readings. Days that are missing in `raw` are ignored.
     """
-    recomputed, shared = scenarios["recomputed"], _shared_days(scenarios)
-    change = (recomputed.proposed.flow - raw.on(recomputed.proposed.day).flow)[shared]
-    return 100 * float(np.nansum(change) / recomputed.baseline.flow[shared].sum())
+    recomputed = scenarios["recomputed"].where(_shared_days(scenarios))
+    before = raw.on(recomputed.proposed.day).flow
+    change = volume_in(direction, recomputed.proposed.flow[np.isfinite(before)]) - volume_in(direction, before)
+    return 100 * change / float(np.abs(recomputed.baseline.flow).sum())
 
 
 def _shared_days(scenarios: Mapping[str, Comparison]) -> Bools:
     return np.asarray(np.logical_and.reduce([scenario.compared for scenario in scenarios.values()]))
 
 
-def _fit_interval(responses: Responses, change_pct: float, baseline_cfs_days: float) -> Uncertainty | None:
+class _Estimate(NamedTuple):
+    """The change in one direction's volume, in percent, and the errors of that volume, in cfs-days."""
+
+    change_pct: float
+    errors: Sequence[ErrorTerm]
+
+
+def _larger_change(estimates: Sequence[_Estimate], baseline_cfs_days: float) -> tuple[float, float, float]:
+    """Return the change that a verdict would rest on, and the ends of its 95% interval.
+
+    The other direction's interval moves those ends wherever it reaches further from zero, as it would then decide.
+    """
+    ranked = sorted(estimates, key=lambda one: -size_of(one.change_pct))
+    sizes = np.abs([one.change_pct for one in ranked])
+    margins = np.array([100 * half_width(one.errors) / baseline_cfs_days for one in ranked])
+    least, *others = (sizes - margins).tolist()
+    least, most = max([least, *(other for other in others if other > 0)]), float((sizes + margins).max())
+    change_pct = ranked[0].change_pct
+    return (change_pct, least, most) if change_pct >= 0 else (change_pct, -most, -least)
+
+
+def _fit_interval(applied: Mapping[int, Pumped], measures: Measures, baseline_cfs_days: float) -> Uncertainty | None:
     """Return the 95% interval of the change in volume due to curve-fit error, or None if a rating has no covariance."""
-    if not responses or not all(rating.covariance for rating in responses):
+    ratings = [rating for one in applied.values() for rating in one.responses]
+    if measures.volume_change_pct is None or not ratings or not all(rating.covariance for rating in ratings):
         return None
-    margin_pct = 100 * half_width(fit_errors(responses)) / baseline_cfs_days
-    return Uncertainty(change_pct - margin_pct, change_pct + margin_pct) if math.isfinite(margin_pct) else None
+    estimates = [_Estimate(measures.change_in(way), fit_errors(one.responses)) for way, one in applied.items()]
+    _, lower_pct, upper_pct = _larger_change(estimates, baseline_cfs_days)
+    return Uncertainty(lower_pct, upper_pct) if math.isfinite(upper_pct - lower_pct) else None
 
 
 def _gauged_change(
-    responses: Responses, measures: Measures, baseline_cfs_days: float, declared: Uncertainties, limits: Limits
+    applied: Mapping[int, Pumped], measures: Measures, baseline_cfs_days: float, limits: Limits
 ) -> GaugedChange | None:
     """Return the change in volume with each rating scaled to match its flow measurements, or None if none has any."""
-    scaled = at_gauged_level(responses)
-    count = sum(gauged.count for gauged in {rating.gauged for rating in responses} if gauged)
+    summaries = {rating.gauged for one in applied.values() for rating in one.responses}
+    count, declared = sum(gauged.count for gauged in summaries if gauged), applied[FORWARD].declared
     if measures.volume_change_pct is None or not count:
         return None
-    errors = rating_errors(scaled, declared.unchecked_pct, counts_fit=attrgetter("fitted_to_gaugings"))
-    errors.append(shared_gauging_error(scaled, declared.gauging_pct))
-    to_pct = 100 / baseline_cfs_days
-    change_pct = measures.volume_change_pct + to_pct * (volume_of(scaled) - volume_of(responses))
-    margin_pct = to_pct * half_width(errors)
+    estimates = []
+    for way, one in applied.items():
+        scaled = at_gauged_level(one.responses)
+        errors = rating_errors(scaled, declared.unchecked_pct, counts_fit=attrgetter("fitted_to_gaugings"))
+        errors += [shared_gauging_error(scaled, declared.gauging_pct), *one.siphon_errors()]
+        bias_pct = 100 / baseline_cfs_days * (volume_of(scaled) - volume_of(one.responses))
+        estimates.append(_Estimate(measures.change_in(way) + bias_pct, errors))
+    change_pct, lower_pct, upper_pct = _larger_change(estimates, baseline_cfs_days)
     verdict = UNDETERMINED if measures.verdict == UNDETERMINED else give_verdict(change_pct, limits)
-    more = _gaugings_needed(errors, count, abs(abs(change_pct) - limits.threshold_pct) / to_pct)
-    lower_pct, upper_pct = change_pct - margin_pct, change_pct + margin_pct
-    gauged_pct = percent(gauged_volume(responses), volume_of(responses)) or 0.0
+    more = _gaugings_needed(estimates, count, baseline_cfs_days, limits.threshold_pct)
+    gross = sum(volume_of(one.responses) + one.siphoned.gross for one in applied.values())
+    gauged_pct = percent(sum(gauged_volume(one.responses) for one in applied.values()), gross) or 0.0
     return GaugedChange(change_pct, lower_pct, upper_pct, verdict, count, more, gauged_pct, declared.gauging_pct)
 
 
-def _gaugings_needed(errors: Sequence[ErrorTerm], count: int, to_threshold: float) -> int | None:
+def _gaugings_needed(
+    estimates: Sequence[_Estimate], count: int, baseline_cfs_days: float, threshold_pct: float
+) -> int | None:
     """Return how many more gaugings would narrow the 95% interval enough to exclude the threshold.
 
     They are assumed to have the same mean and scatter as the existing gaugings. Return None if over 1,000 are needed.
     """
 
     def settles(more: int) -> bool:
-        return half_width(_with_more_gaugings(error, 1 + more / count) for error in errors) <= to_threshold
+        narrowed = [
+            one._replace(errors=[_with_more_gaugings(error, 1 + more / count) for error in one.errors])
+            for one in estimates
+        ]
+        return not _straddles(*_larger_change(narrowed, baseline_cfs_days)[1:], threshold_pct)
 
     more = bisect_left(range(_MOST_GAUGINGS + 1), True, key=settles)
     return more if more <= _MOST_GAUGINGS else None
+
+
+def _straddles(lower_pct: float, upper_pct: float, threshold_pct: float) -> bool:
+    return any(lower_pct < edge < upper_pct for edge in (-threshold_pct, threshold_pct))
 
 
 def _with_more_gaugings(error: ErrorTerm, times: float) -> ErrorTerm:
@@ -402,7 +507,7 @@ def _cautions_on_skipped_days(impact: Impact, comparison: Comparison) -> Iterato
     proposed = comparison.proposed
     unseen = np.isnan(baseline.flow) & (proposed.flow != 0) & (proposed.flags & flags.OUTSIDE_RECORD == 0)
     if impact.days_compared and unseen.any():
-        share = percent(np.nansum(proposed.flow[unseen]), np.nansum(proposed.flow))
+        share = percent(np.nansum(np.abs(proposed.flow[unseen])), np.nansum(np.abs(proposed.flow)))
         yield (
             f"The comparison leaves out {count(int(unseen.sum()), 'day')} of known or possible pumping on which the "
             "baseline is missing." + (f" {_percent_text(share)} of the proposed volume falls there." if share else "")
@@ -425,7 +530,7 @@ def _cautions_on_compared_days(impact: Impact, comparison: Comparison, attribute
     flagged = {name: int(np.count_nonzero(bits & flags.FLAGS[name][0])) for name in _DOUBTFUL_FLAGS}
     if any(flagged.values()):
         yield f"Some days compared are flagged: {', '.join(f'{n:,} {name}' for name, n in flagged.items() if n)}."
-    most_cfs = comparison.proposed.flow[comparison.compared].max(initial=0)
+    most_cfs = np.abs(comparison.proposed.flow[comparison.compared]).max(initial=0)
     if most_cfs and (wild := comparison.compared & (np.abs(comparison.baseline.flow) > _FAULT_RATIO * most_cfs)).any():
         yield (
             f"The baseline is over {_FAULT_RATIO} times the largest proposed flow on {count(int(wild.sum()), 'day')}, "
@@ -454,14 +559,16 @@ def _cautions_on_the_threshold(impact: Impact, limits: Limits) -> Iterator[str]:
         )
 
 
-def _cautions_on_the_ratings(exposures: Mapping[Rating, Exposure]) -> Iterator[str]:
-    volume = sum(exposure.volume for exposure in exposures.values())
-    if outside := percent(sum(exposure.outside_range for exposure in exposures.values()), volume):
-        yield f"{_percent_text(outside)} of the proposed volume was pumped at heads outside the rating's range."
-    lacking = [rating.label() for rating in exposures if rating.covariance is None]
-    if 0 < len(lacking) < len(exposures):
+def _cautions_on_the_ratings(exposures: Sequence[tuple[Rating, Exposure]]) -> Iterator[str]:
+    volume = sum(one.volume + Siphoned.total(one.siphoned.values()).gross for _, one in exposures)
+    pumped = dict.fromkeys(rating for rating, one in exposures if not one.is_siphoned_only)
+    if outside := percent(sum(one.outside_range for _, one in exposures), volume):
+        at = "heads or speeds" if any(isinstance(rating, Table) and rating.speeds for rating in pumped) else "heads"
+        yield f"{_percent_text(outside)} of the proposed volume was pumped at {at} outside the rating's range."
+    lacking = [rating.label() for rating in pumped if rating.covariance is None]
+    if 0 < len(lacking) < len(pumped):
         yield f"There is no interval, because a covariance is lacking for: {'; '.join(lacking)}."
-    if not lacking and repeats_a_fit(exposures):
+    if not lacking and repeats_a_fit(pumped):
         yield (
             "Ratings of different units have the same coefficients and covariance, but their errors are taken as "
             "independent. If they are one fit, the interval is too narrow: list those units in one rating."

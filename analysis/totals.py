@@ -12,7 +12,7 @@ from pumpflow.engine.running import Running
 from pumpflow.plumbing.clock import HOUR_MS, Period, period_names, to_date
 from pumpflow.plumbing.unit_systems import US, OutputUnits, units_named
 from pumpflow.schemas import flags
-from pumpflow.schemas.arrays import Ints, Texts
+from pumpflow.schemas.arrays import Floats, Ints, Texts
 from pumpflow.schemas.daily import Daily, Dates
 from pumpflow.schemas.result import Result, json_fields, jsonable
 
@@ -28,12 +28,13 @@ class PeriodTotals(Result):
     days: int  # the number of those days
     missing_days: int  # how many of them have no flow, or lie outside the record
     estimated_days: int  # how many have the qualifier `E`
-    volume_acft: float | None  # the volume, unless a day is missing
+    volume_acft: float | None  # the net volume, unless a day is missing
     known_volume_acft: float | None  # the volume of the days that are not missing, if there are any
     mean_cfs: float | None  # the mean flow, unless a day is missing
     max_daily_cfs: float | None  # the largest mean daily flow that is known
     run_hours: float | None  # how long its units are known to have run. Null for a group, an archive, or no known speed
     starts: int | None  # the steps of its units from known not running to running. It is null when `run_hours` is
+    reverse_volume_acft: float | None  # the volume of the days below zero, as a positive number. Null with the volume
     _units: OutputUnits = field(default=US, compare=False)  # of the keys
 
     def __post_init__(self) -> None:
@@ -105,10 +106,16 @@ def by_period(
                 max_daily_cfs=float(known.max()) if len(known) else None,
                 run_hours=run_ms[n] / HOUR_MS if known_ms[n] else None,
                 starts=starts[n] if known_ms[n] else None,
+                reverse_volume_acft=reverse_acre_feet(flow) if is_whole else None,
                 _units=output_units,
             )
         )
     return totals
+
+
+def reverse_acre_feet(daily_cfs: Floats) -> float | None:
+    """Return the volume of the days whose mean flow is negative, as a positive number, or None if no day is known."""
+    return acre_feet(np.abs(np.minimum(daily_cfs, 0)))
 
 
 def _on_days(running: Running, units: Sequence[int], day: Ints) -> Ints:

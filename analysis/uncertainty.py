@@ -1,4 +1,4 @@
-"""The uncertainty of a pumped volume: its 95% interval, and the contribution of each source of error.
+"""The uncertainty of a volume: its 95% interval, and the contribution of each source of error.
 
 Errors are propagated to first order. Monte Carlo sampling of the coefficients would be worse: their errors are so
 nonlinear that many draws from a poorly determined fit are not valid ratings at all.
@@ -8,11 +8,11 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from pumpflow.analysis.exposure import Response
+from pumpflow.analysis.exposure import Exposure, Response, Siphoned, responses, siphon_responses
 from pumpflow.engine.daily import acre_feet
 from pumpflow.plumbing.clock import to_date
 from pumpflow.plumbing.unit_systems import OutputUnits
@@ -24,6 +24,7 @@ from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Uncertainties
 
 Responses = Mapping[Rating, Response]
+SIPHON_LABEL = "the siphon of "  # before a rating's label, among those that are unchecked
 
 # For each term of a budget but the rating's, the key of a station's `[uncertainty]` that declares its size.
 _INPUT_KEYS = {"headwater": "headwater_ft", "tailwater": "tailwater_ft", "outlet": "outlet_ft", "speed": "speed_pct"}
@@ -31,9 +32,9 @@ _DECLARED_KEYS = {"gauging": "gauging_pct", **_INPUT_KEYS}
 
 
 class Budget(Result):
-    """One standard uncertainty from each source of error, in percent of the volume."""
+    """One standard uncertainty from each source of error, in percent of `gross_volume_acft`."""
 
-    rating: float  # from the gaugings' scatter, or else `unchecked_pct` and the fit's scatter
+    rating: float  # from the gaugings' scatter, or else `unchecked_pct` and the fit's scatter, and from siphons
     gauging: float  # from `gauging_pct`
     headwater: float  # from `headwater_ft`
     tailwater: float  # from `tailwater_ft`
@@ -64,15 +65,15 @@ class VolumeUncertainty(Result):
     """A station's volume in one period, with its 95% interval and what contributes to it."""
 
     period: str  # such as `WY1996`, or `all`
-    volume_acft: float  # the rated volume of the days that are known
+    volume_acft: float  # the rated net volume of the days that are known
     lower_acft: float  # the low end of the 95% interval of the true volume on those days
     upper_acft: float  # the high end of that interval
-    budget: Budget  # one standard uncertainty from each source, in percent. They are null if nothing was pumped
+    budget: Budget  # one standard uncertainty from each source, in percent. They are null if nothing flowed
     gauged_volume_acft: float | None  # the volume at the gaugings' level, which is then the middle of the interval
     sensitivity: Sensitivity  # how the volume responds to each input
     declared: dict[str, float]  # the keys of the station's `[uncertainty]`, or those that a group's stations share
     undeclared: list[str]  # the keys that matter here, but that it lacks. The interval leaves them out
-    unchecked: list[str]  # the ratings that were applied and have no `gauged`
+    unchecked: list[str]  # the ratings that were applied and have no `gauged`, and the siphons that were open
     unchecked_pct: float  # the standard uncertainty that is assumed for them; in a group, the largest
     station: str  # the name of the station or the group
     rating_set: str  # the set that gave the flows
@@ -81,6 +82,8 @@ class VolumeUncertainty(Result):
     days: int  # the number of those days
     missing_days: int  # how many of them have no flow, and so are not in the volume
     series: list[str]  # a group's stored flow series. They are in the volume, but the interval leaves out their errors
+    gross_volume_acft: float  # what the percentages are of: the interval's middle, with back-flow as positive
+    reverse_siphoned_acft: float  # the volume that flowed back through siphons, as a positive number
 
 
 class ErrorTerm(NamedTuple):
@@ -94,9 +97,27 @@ class Pumped(NamedTuple):
     """What one station contributes to a volume."""
 
     responses: Responses  # of every day that has a flow
+    siphons: Mapping[Rating, Siphoned]
     declared: Uncertainties
     sign: int = 1  # -1 if a group subtracts it
     prefix: str = ""  # for the names of its ratings, in a group
+
+    @classmethod
+    def of(cls, parts: Sequence[Mapping[Rating, Exposure]], declared: Uncertainties, year: int | None = None) -> Self:
+        return cls(responses(*parts, year=year), siphon_responses(*parts, year=year), declared)
+
+    @property
+    def siphoned(self) -> Siphoned:
+        return Siphoned.total(self.siphons.values())
+
+    def unchecked(self) -> list[str]:
+        labels = [rating.label() for rating in self.responses if not rating.gauged]
+        siphons = [SIPHON_LABEL + rating.label() for rating in self.siphons]
+        return [self.prefix + label for label in (*labels, *siphons)]
+
+    def siphon_errors(self) -> list[ErrorTerm]:
+        """Return an unchecked bias for each direction, since the two have their own losses, and must not cancel."""
+        return [ErrorTerm(volume * self.declared.unchecked_pct / 100) for volume in self.siphoned[:2]]
 
 
 def volume_uncertainty(
@@ -110,16 +131,18 @@ def volume_uncertainty(
     """
     errors: dict[str, list[ErrorTerm]] = defaultdict(list)
     slopes, undeclared = dict.fromkeys(_INPUT_KEYS, 0.0), list[str]()
-    scaled_volume = rated_volume = 0.0
-    for responses, declared, sign, _ in stations:
-        scaled = at_gauged_level(responses)
+    scaled_volume = rated_volume = net_siphoned = 0.0
+    for one in stations:
+        scaled, siphoned, declared, sign = at_gauged_level(one.responses), one.siphoned, one.declared, one.sign
         scaled_volume += sign * volume_of(scaled)
-        rated_volume += sign * volume_of(responses)
+        rated_volume += sign * volume_of(one.responses)
+        net_siphoned += sign * (siphoned.forward + siphoned.reverse)
         errors["rating"] += rating_errors(scaled, declared.unchecked_pct, counts_fit=lambda rating: True)
+        errors["rating"] += one.siphon_errors()
         errors["gauging"].append(shared_gauging_error(scaled, declared.gauging_pct))
-        matters = ["gauging_pct"] * any(rating.gauged for rating in responses)
+        matters = ["gauging_pct"] * any(rating.gauged for rating in one.responses)
         for name, key in _INPUT_KEYS.items():
-            slope = sum(getattr(response, name) for response in scaled.values())
+            slope = sum(getattr(response, name) for response in (*scaled.values(), siphoned))
             slopes[name] += sign * slope
             errors[name].append(ErrorTerm(slope * (getattr(declared, key) or 0)))
             matters += [key] * bool(slope)
@@ -128,9 +151,10 @@ def volume_uncertainty(
     volume_acft = math.nan if rated_acft is None else rated_acft
     best_acft = volume_acft + (scaled_volume - rated_volume) * ACRE_FEET_PER_CFS_DAY
     margin_acft = half_width(error for term in errors.values() for error in term) * ACRE_FEET_PER_CFS_DAY
-    least_acft = 0.0 if all(one.sign > 0 for one in stations) and not series else -math.inf
-    to_pct = 100 / (abs(best_acft / ACRE_FEET_PER_CFS_DAY if series else scaled_volume) or math.nan)
-    ratings = [(one.prefix, rating) for one in stations for rating in one.responses]
+    least_acft = 0.0 if all(one.sign > 0 and not one.siphons for one in stations) and not series else -math.inf
+    all_siphoned = Siphoned.total(one.siphoned for one in stations)
+    gross = abs(best_acft / ACRE_FEET_PER_CFS_DAY - net_siphoned if series else scaled_volume) + all_siphoned.gross
+    to_pct, is_gauged = 100 / (gross or math.nan), any(rating.gauged for one in stations for rating in one.responses)
     first, *others = (one.declared.model_dump(exclude_unset=True).items() for one in stations)
     return VolumeUncertainty(
         period=period,
@@ -138,11 +162,11 @@ def volume_uncertainty(
         lower_acft=max(best_acft - margin_acft, least_acft) if rated_acft is not None else math.nan,
         upper_acft=best_acft + margin_acft,
         budget=Budget(**{name: to_pct * _combined_size(term) for name, term in errors.items()}),
-        gauged_volume_acft=best_acft if any(rating.gauged for _, rating in ratings) else None,
+        gauged_volume_acft=best_acft if is_gauged else None,
         sensitivity=Sensitivity(**{name: to_pct * slope for name, slope in slopes.items()}),
         declared=dict(pair for pair in first if all(pair in other for other in others)),
         undeclared=list(dict.fromkeys(undeclared)),
-        unchecked=[prefix + rating.label() for prefix, rating in ratings if not rating.gauged],
+        unchecked=[label for one in stations for label in one.unchecked()],
         unchecked_pct=max(one.declared.unchecked_pct for one in stations),
         station=daily.station,
         rating_set=daily.rating_set,
@@ -151,6 +175,8 @@ def volume_uncertainty(
         days=len(daily),
         missing_days=sum(map(math.isnan, daily.flow.tolist())),
         series=list(series),
+        gross_volume_acft=math.nan if rated_acft is None else gross * ACRE_FEET_PER_CFS_DAY,
+        reverse_siphoned_acft=math.nan if rated_acft is None else abs(all_siphoned.reverse) * ACRE_FEET_PER_CFS_DAY,
     )
 
 
@@ -270,6 +296,8 @@ def budget_notes(periods: Sequence[VolumeUncertainty], units: OutputUnits) -> It
     """Yield caveats about the volume intervals of these periods, such as ungauged ratings and missing days."""
     if any(period.gauged_volume_acft is not None for period in periods):
         yield "An interval is centred on the volume at the gaugings' level, so it need not hold the rated volume."
+    if any(period.reverse_siphoned_acft > 0 for period in periods):
+        yield "A volume is net of what siphoned back, but the percentages are of the water moved either way."
     if unchecked := list(dict.fromkeys(label for period in periods for label in period.unchecked)):
         origin = "The station's" if "unchecked_pct" in periods[0].declared else "The default"
         yield (

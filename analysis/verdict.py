@@ -1,4 +1,7 @@
-"""Decide whether archived flows should be replaced, by testing the change in volume against a threshold (5%)."""
+"""Decide whether archived flows should be replaced, by testing the change in volume against a threshold (5%).
+
+Flows of both signs must not cancel, so the days of forward flow and those of reverse flow are tested apart.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,12 +14,13 @@ from pumpflow.engine.daily import acre_feet
 from pumpflow.plumbing.clock import Span, touch_spans, water_year
 from pumpflow.plumbing.wording import apart_from
 from pumpflow.schemas import flags
-from pumpflow.schemas.arrays import Bools, Ints
+from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.daily import ALL_DATES, Daily, Dates
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import ARCHIVE
 
 RELOAD, KEEP, UNDETERMINED = "reload", "keep", "undetermined"
+FORWARD, REVERSE = 1, -1  # the directions, as the sign of a day's mean flow
 
 
 class Measures(Result):
@@ -25,14 +29,27 @@ class Measures(Result):
     days_compared: int  # the days with both a baseline and a proposed flow
     days_skipped: int  # the other days analysed
     pumping_days: int  # the days compared on which either flow is above zero
-    baseline_volume_acft: float | None  # the baseline's volume on the days compared
-    proposed_volume_acft: float | None  # the proposed volume on the days compared
-    volume_change_pct: float | None  # the change, as a share of the baseline's volume. The verdict rests on it
-    mean_diff_pct: float | None  # the mean daily difference, on days with a baseline above zero
+    baseline_volume_acft: float | None  # the baseline's net volume on the days compared
+    proposed_volume_acft: float | None  # the proposed net volume on the days compared
+    volume_change_pct: float | None  # the change that the verdict rests on: the forward, or minus the reverse if larger
+    mean_diff_pct: float | None  # the mean daily difference, as a share of the baseline's size where that is not zero
     mean_abs_diff_pct: float | None  # the mean size of those daily differences
     volume_skipped_pct: float | None  # the share of the baseline's volume that is on skipped days, if it was pumped
     verdict: str  # `reload`, `keep` or `undetermined`
     reason: str | None  # why the verdict is undetermined
+    reverse_days: int  # the days compared on which either flow is below zero
+    forward_change_pct: float | None  # the change in the volume of days above zero, as a share of the baseline's Σ|Q|
+    reverse_change_pct: float | None  # the same for the days below zero. It is positive if more water flows back
+
+    @property
+    def direction(self) -> int:
+        """The direction of flow whose change the verdict rests on."""
+        return FORWARD if self.volume_change_pct == self.forward_change_pct else REVERSE
+
+    def change_in(self, direction: int) -> float:
+        """Return the change in one direction's volume, signed as its effect on the net volume, or NaN if unknown."""
+        change_pct = self.forward_change_pct if direction == FORWARD else self.reverse_change_pct
+        return math.nan if change_pct is None else direction * change_pct
 
 
 class WaterYear(Measures):
@@ -47,8 +64,12 @@ class Limits(NamedTuple):
     first_month: int  # of a water year
 
     def passed_by(self, change_pct: float) -> bool:
-        # Rounded, so that a change of exactly 5% is never a reload by the last bit of a float.
-        return round(abs(change_pct), 6) > self.threshold_pct
+        return size_of(change_pct) > self.threshold_pct
+
+
+def size_of(change_pct: float) -> float:
+    # Rounded, so that a change of exactly 5% is never a reload by the last bit of a float.
+    return round(abs(change_pct), 6)
 
 
 @dataclass(frozen=True)
@@ -87,9 +108,10 @@ class Comparison:
 
     @property
     def _has_unexplained_flow(self) -> Bools:
-        """A mask of the days with archived flow but zero computed flow, except where a correction stopped the pumps."""
+        """A mask of the days with archived flow but zero computed flow, unless a correction or a siphon gives that."""
         has_flow = (np.abs(self.baseline.flow) > 0) & (self.baseline.rating_set == ARCHIVE)
-        return np.asarray(has_flow & (self.proposed.flow == 0) & ~self.stopped_by_correction)
+        is_explained = self.stopped_by_correction | (self.proposed.flags & flags.SIPHON != 0)
+        return np.asarray(has_flow & (self.proposed.flow == 0) & ~is_explained)
 
     @property
     def unloaded(self) -> Bools:
@@ -100,7 +122,7 @@ class Comparison:
 
     @property
     def not_pumped(self) -> Bools:
-        """A mask of the days on which the archive has flow while every pump is stopped, as when a station siphons."""
+        """A mask of the days on which the archive has flow while every pump is stopped and no siphon is open."""
         return np.asarray(
             self._has_unexplained_flow & ~self.unloaded & ~turned(self.proposed) & (not self.includes_not_pumped)
         )
@@ -128,11 +150,14 @@ def measure(comparison: Comparison, limits: Limits) -> Measures:
     """Measure the change in volume on the days that can be compared, and give its verdict."""
     compared = comparison.compared
     old, new = comparison.baseline.flow[compared], comparison.proposed.flow[compared]
-    differences = 100 * (new - old)[old > 0] / old[old > 0]
+    differences = 100 * (new - old)[old != 0] / np.abs(old[old != 0])
     # Absolute, so that reverse flow on one skipped day cannot hide pumping on another. No rating bears on water
     # that was not pumped.
     at_stake = np.abs(np.nan_to_num(comparison.baseline.flow)) * ~comparison.not_pumped
-    change, skipped = percent(new.sum() - old.sum(), old.sum()), percent(at_stake[~compared].sum(), at_stake.sum())
+    skipped = percent(at_stake[~compared].sum(), at_stake.sum())
+    forward = percent(volume_in(FORWARD, new) - volume_in(FORWARD, old), np.abs(old).sum())
+    reverse = percent(volume_in(REVERSE, old) - volume_in(REVERSE, new), np.abs(old).sum())
+    change = None if forward is None or reverse is None else max(forward, -reverse, key=size_of)
     reason = _why_undetermined(comparison, change, skipped, limits)
     return Measures(
         days_compared=len(old),
@@ -146,7 +171,15 @@ def measure(comparison: Comparison, limits: Limits) -> Measures:
         volume_skipped_pct=skipped,
         verdict=UNDETERMINED if reason or change is None else give_verdict(change, limits),
         reason=reason,
+        reverse_days=int(np.count_nonzero((old < 0) | (new < 0))),
+        forward_change_pct=forward,
+        reverse_change_pct=reverse,
     )
+
+
+def volume_in(direction: int, flow_cfs: Floats) -> float:
+    """Return the volume in cfs-days of the days that flow in one direction. It is negative for `REVERSE`."""
+    return float(np.where(direction * flow_cfs > 0, flow_cfs, 0.0).sum())
 
 
 def by_water_year(comparison: Comparison, limits: Limits) -> list[WaterYear]:
@@ -187,7 +220,8 @@ def _why_undetermined(
 
 def turned(daily: Daily) -> Bools:
     """Return, for each day, whether any unit is known to have turned."""
-    return np.asarray(daily.flags & (flags.RUNNING | flags.BELOW_NO_FLOW) != 0)
+    running = np.where(daily.flags & flags.PUMP_STOPPED, flags.RATED, flags.RUNNING)  # the rest may be a siphon's
+    return np.asarray(daily.flags & (running | flags.BELOW_NO_FLOW) != 0)
 
 
 def largest_first(change_pct: float | None, station: str) -> tuple[float, str]:

@@ -20,9 +20,11 @@ from pumpflow.analysis.impact import (
     assess,
     cautions_on_uncovered_days,
     group_comparison,
+    intermediate_plans,
     share_of_corrections,
 )
-from pumpflow.analysis.verdict import Comparison, Limits, Measures, largest_first, measure, turned
+from pumpflow.analysis.uncertainty import SIPHON_LABEL
+from pumpflow.analysis.verdict import FORWARD, REVERSE, Comparison, Limits, Measures, largest_first, measure, turned
 from pumpflow.commands.options import (
     DateOptions,
     FilePath,
@@ -45,7 +47,7 @@ from pumpflow.commands.record.ownerless import about_ownerless
 from pumpflow.commands.record.view import View, for_members, for_stations
 from pumpflow.commands.text import Lines, Output, json_in_units, table
 from pumpflow.engine.daily import UnitDays, daily_mean
-from pumpflow.engine.timeline import Plan, plan_of, spans_rated, with_outlets
+from pumpflow.engine.timeline import Plan, plan_of, spans_rated
 from pumpflow.formats.config.what_if import changed_ratings
 from pumpflow.plumbing.clock import ALWAYS, FOREVER, spans_of_days, spans_without, touch_spans
 from pumpflow.plumbing.files import file_stem_among, write_bytes
@@ -56,7 +58,7 @@ from pumpflow.plumbing.wording import listed, number
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.daily import ALL_DATES, Dates
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError, combined_error
-from pumpflow.schemas.flags import why_missing
+from pumpflow.schemas.flags import OUTSIDE_RANGE, SIPHON, why_missing
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.result import ResultList
 from pumpflow.schemas.station import ARCHIVE, Uncertainties
@@ -173,9 +175,13 @@ def _analyse(view: View, name: str, options: ImpactOptions) -> _Analysed:
     day = np.unique(np.concatenate([one.comparison.proposed.day for one in changing]))
     whole = [(sign, review(flows, options, at_all_times=True).scenarios) for sign, flows in members]
     unchanged = [(sign, own.daily) for sign, own in series]
+    # Either every member can be attributed, or the group is not. One whose siphons stay as they are lacks that step.
+    steps = max((own for _, own in whole), key=len) if all(len(own) > 1 for _, own in whole) else ["both"]
     scenarios = {
-        scenario: group_comparison(name, [(sign, own[scenario]) for sign, own in whole], unchanged, day)
-        for scenario in min((own for _, own in whole), key=len)
+        step: group_comparison(
+            name, [(sign, own.get(step) or own["recomputed"]) for sign, own in whole], unchanged, day
+        )
+        for step in steps
     }
     found = assess(scenarios, {}, _limits(view, options), Uncertainties(), view.snapshot.number, list(options.what_if))
     lacking = [flows.station.name for _, flows in members if not has_archive(view, flows.station)]
@@ -218,17 +224,26 @@ def review(flows: StationFlows, options: ImpactOptions, for_report: bool = False
         )
         for scenario, totals in (steps | {"both": proposed}).items()
     }
-    comparison, exposures = scenarios["both"], {}
+    comparison = scenarios["both"]
+    compared = comparison.proposed.where(comparison.compared)
     has_evidence = any(rating.covariance or rating.gauged or rating.range_ft for rating in ratings)
+    has_evidence |= bool((compared.flags & (OUTSIDE_RANGE | SIPHON)).any())
+    exposures, by_direction = {}, {}
     if for_report or has_evidence:
         with part(0.7, 1):
-            exposures = flows.exposures(plan, label, proposed, comparison.proposed.day[comparison.compared])
+            exposures = flows.exposures(plan, label, proposed, compared.day)
+            by_direction = {FORWARD: exposures}
+            if (is_reverse := compared.flow < 0).any():
+                days = {FORWARD: compared.day[~is_reverse], REVERSE: compared.day[is_reverse]}
+                by_direction = {way: flows.exposures(plan, label, proposed, days[way], f"sign {way}") for way in days}
 
-    own = {rating: exposure for rating, exposure in exposures.items() if rating in ratings}
+    own = {way: {one: found[one] for one in found if one in ratings} for way, found in by_direction.items()}
     found = assess(
         scenarios, own, _limits(view, options), station.uncertainty, view.snapshot.number, [*options.what_if]
     )
-    unchecked = [one.label() for one in ratings if not one.gauged and (one in exposures or not has_evidence)]
+    pumped = [one for one in exposures if not exposures[one].is_siphoned_only] if has_evidence else ratings
+    unchecked = [one.label() for one in ratings if not one.gauged and one in pumped]
+    unchecked += [SIPHON_LABEL + one.label() for one in ratings if one in exposures and exposures[one].siphoned]
     cautions += about_ownerless(view, Reload).values() if is_against_archive else ()
     if dates == ALL_DATES:
         cautions += cautions_on_uncovered_days(comparison, baseline.where(touch_spans(baseline.day, applies)))
@@ -267,14 +282,15 @@ def _intermediate_scenarios(
 
     If the old set does not suit the recorded speeds, there are no scenarios, and a warning says why.
     """
-    old = flows.plan(old_set)
-    scenarios = {
-        "recomputed": (old, old_set),
-        "outlet": (with_outlets(old, new), f"{old_set} with the outlets of {label}"),
-        "equation": (with_outlets(new, old), f"{label} with the outlets of {old_set}"),
+    plans = intermediate_plans(flows.plan(old_set), new)
+    labels = {
+        "recomputed": old_set,
+        "siphon": f"{old_set} with the siphons of {label}",
+        "outlet": f"{old_set} with the outlets of {label}",
+        "equation": f"{label} with the outlets of {old_set}",
     }
     try:
-        return {name: flows.totals(*scenarios[name]) for name in in_steps(scenarios)}, []
+        return {name: flows.totals(plans[name], labels[name]) for name in in_steps(plans)}, []
     except WrongSpeedError as error:  # it may be the very mistake that the new set corrects
         return {}, [f"There is no attribution, because set {old_set} cannot be computed. {error.problem}"]
 
@@ -300,7 +316,7 @@ def _with_corrections(impact: Impact, flows: StationFlows, scenarios: Mapping[st
     if impact.attribution and impact.baseline == ARCHIVE and is_corrected:  # a set as baseline has them too
         raw = StationFlows(view.ignoring_corrections(), flows.station.name, warns=False)
         try:
-            share = share_of_corrections(scenarios, raw.daily(flows.station.in_use))
+            share = share_of_corrections(scenarios, raw.daily(flows.station.in_use), impact.direction)
         except InputError:
             share, cautions = None, ["The corrections' share is unknown, because there are no flows without them."]
     corrections = flows.corrections(spans_of_days(day))
@@ -344,7 +360,9 @@ def _write_fleet_reports(
     write_index(path, list(impacts.values()), links, failures, units=units)
 
 
-_COLUMNS = [">days", ">baseline ac-ft", ">proposed ac-ft", ">volume", ">mean diff", ">mean abs", ">skipped", "verdict"]
+def _columns(two_way: bool) -> list[str]:
+    volumes = [">baseline ac-ft", ">proposed ac-ft", *[">forward", ">reverse"] * two_way, ">volume"]
+    return [">days", *volumes, ">mean diff", ">mean abs", ">skipped", "verdict"]
 
 
 def _text(found: Impact | list[Impact], options: ImpactOptions) -> Lines:
@@ -365,8 +383,9 @@ def _fleet_text(impacts: Sequence[Impact], units: OutputUnits) -> Lines:
         yield f"With the corrections of {file}, which are not stored:"
     if impacts[0].baseline != ARCHIVE:
         yield f"The baseline is set {impacts[0].baseline}."
-    rows = ([impact.station, impact.proposed, *_measure_cells(impact), len(impact.cautions)] for impact in impacts)
-    header, *lines = table(["station", "set", *_COLUMNS, ">cautions"], rows, units=units)
+    two_way = any(impact.reverse_days for impact in impacts)
+    rows = ([one.station, one.proposed, *_measure_cells(one, two_way), len(one.cautions)] for one in impacts)
+    header, *lines = table(["station", "set", *_columns(two_way), ">cautions"], rows, units=units)
     yield header
     for impact, line in zip(impacts, lines, strict=True):
         years = listed([f"WY{year}" for year in impact.years_past_threshold], 3)
@@ -388,9 +407,12 @@ def _station_text(impact: Impact, units: OutputUnits) -> Lines:
         yield f"Caution: {caution}"
     if impact.from_ is None:
         return
+    moving = f"{impact.pumping_days:,} of them " + (
+        f"flowing forward and {impact.reverse_days:,} in reverse" if impact.reverse_days else "pumping"
+    )
     yield (
         f"\n{impact.from_} to {impact.to}, at revision {impact.revision}. Days: {impact.days_compared:,} compared, "
-        f"{impact.pumping_days:,} of them pumping; {impact.days_skipped:,} skipped."
+        f"{moving}; {impact.days_skipped:,} skipped."
     )
     if impact.missing_days:
         yield f"Days with no proposed flow: {why_missing(impact.missing_days)}."
@@ -402,35 +424,39 @@ def _station_text(impact: Impact, units: OutputUnits) -> Lines:
 
 
 def _comparison_text(impact: Impact, units: OutputUnits) -> Lines:
+    yield from filter(None, [impact.about_direction()])
     if interval := impact.uncertainty:
-        span = f"{interval.lower_pct:+.2f}% to {interval.upper_pct:+.2f}%"
+        span = f"{interval.lower_pct:+z.2f}% to {interval.upper_pct:+z.2f}%"
         yield f"95% interval of the change: {span}. It covers the coefficients only."
     yield from filter(None, [impact.about_unchecked(), not impact.is_in_doubt and impact.about_gaugings()])
     if parts := impact.attribution:
-        shares = ", ".join(f"{cause} {points:+z.2f}" for cause, points in vars(parts).items())
+        shares = ", ".join(f"{cause} {points:+z.2f}" for cause, points in parts.parts().items())
         yield f"Attribution, in percentage points: {shares}."
     if impact.corrections:
         share = impact.corrections_pct
         explained = "" if share is None else f" They explain {share:+z.2f} of the data's points."
         yield f"Corrections behind these days: {len(impact.corrections):,}; see `pumpflow corrections`.{explained}"
     yield ""
-    years = [[year.water_year, *_measure_cells(year)] for year in impact.water_years]
-    yield from table(["water year", *_COLUMNS], [*years, ["all", *_measure_cells(impact)]], units=units)
+    two_way = any(measures.reverse_days for measures in (impact, *(impact.scenarios or {}).values()))
+    years = {str(year.water_year): year for year in impact.water_years}
+    yield from _measures_table("water year", {**years, "all": impact}, two_way, units)
     if impact.scenarios:
         yield ""
-        yield from table(
-            ["scenario", *_COLUMNS],
-            ([name, *_measure_cells(measures)] for name, measures in impact.scenarios.items()),
-            units=units,
-        )
+        yield from _measures_table("scenario", impact.scenarios, two_way, units)
 
 
-def _measure_cells(measures: Measures) -> list[str]:
+def _measures_table(title: str, rows: Mapping[str, Measures], two_way: bool, units: OutputUnits) -> Lines:
+    cells = ([name, *_measure_cells(measures, two_way)] for name, measures in rows.items())
+    return table([title, *_columns(two_way)], cells, units=units)
+
+
+def _measure_cells(measures: Measures, two_way: bool) -> list[str]:
+    changes = [*[measures.forward_change_pct, measures.reverse_change_pct] * two_way, measures.volume_change_pct]
     return [
         f"{measures.days_compared:,}",
-        number(measures.baseline_volume_acft, ",.0f"),
-        number(measures.proposed_volume_acft, ",.0f"),
-        number(measures.volume_change_pct, "+z.2f", "%"),
+        number(measures.baseline_volume_acft, "z,.0f"),
+        number(measures.proposed_volume_acft, "z,.0f"),
+        *(number(change, "+z.2f", "%") for change in changes),
         number(measures.mean_diff_pct, "+z.2f", "%"),
         number(measures.mean_abs_diff_pct, ".2f", "%"),
         number(measures.volume_skipped_pct, ".2f", "%"),

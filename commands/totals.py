@@ -122,12 +122,14 @@ def _text(rows: list[PeriodTotals], options: TotalsOptions) -> Lines:
     if options.decimals is not None:
         volume_places = flow_places = options.decimals
     names = [key for key in ("station", "unit", "period") if key in rows[0]]
+    has_reverse = any(row.reverse_volume_acft for row in rows)
     numbers = [  # each column's title, key and format
         ("days", "days", ",d"),
         ("missing", "missing_days", ",d"),
         ("estimated", "estimated_days", ",d"),
         (f"volume {units.label('acft')}", "volume_acft", f"z,.{volume_places}f"),
         ("known", "known_volume_acft", f"z,.{volume_places}f"),
+        *[("reverse", "reverse_volume_acft", f",.{volume_places}f")] * has_reverse,
         (f"mean {units.label('cfs')}", "mean_cfs", f"z,.{flow_places}f"),
         ("max daily", "max_daily_cfs", f"z,.{flow_places}f"),
         ("run hours", "run_hours", ",.1f"),
@@ -137,6 +139,8 @@ def _text(rows: list[PeriodTotals], options: TotalsOptions) -> Lines:
         [*names, *(f">{title}" for title, _, _ in numbers)],
         ([row[key] for key in names] + [number(row[units.key(key)], spec) for _, key, spec in numbers] for row in rows),
     )
+    if has_reverse:
+        yield "(The volume is net. reverse: the volume of the days whose mean flow is negative)"
     if any(row.missing_days for row in rows):
         yield "(A period with a missing day has no volume or mean. known: the volume of its other days)"
 

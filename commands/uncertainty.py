@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from pumpflow.analysis.exposure import Exposure, responses
+from pumpflow.analysis.exposure import Exposure
 from pumpflow.analysis.totals import period_days
 from pumpflow.analysis.uncertainty import (
     Pumped,
@@ -57,11 +57,8 @@ def uncertainty(folder: WorkspaceFolder, options: UncertaintyOptions) -> ResultL
 
     def pumped(year: int | None = None) -> list[Pumped]:
         return [
-            Pumped(
-                responses(*found, year=year),
-                own.flows.station.uncertainty,
-                sign,
-                f"{own.whole.station}, " * (own is not chosen),
+            Pumped.of(found, own.flows.station.uncertainty, year)._replace(
+                sign=sign, prefix=f"{own.whole.station}, " * (own is not chosen)
             )
             for (sign, own), found in zip(members, exposures, strict=True)
             if own.flows
@@ -90,7 +87,7 @@ def _text(found: list[VolumeUncertainty], options: UncertaintyOptions) -> Lines:
     is_gauged = any(period.gauged_volume_acft is not None for period in periods)
     header = ["period", ">days", ">missing", ">volume", *[">at gauged level"] * is_gauged, ">lower", ">upper"]
     yield from table(header, (_volume_row(period, is_gauged) for period in periods))
-    if pumped := [period for period in periods if period.volume_acft > 0]:
+    if pumped := [period for period in periods if period.gross_volume_acft > 0]:
         yield "\nWhat contributes, as one standard uncertainty in percent of the volume:"
         yield from _budget_table(pumped, units)
     yield ""
@@ -100,7 +97,7 @@ def _text(found: list[VolumeUncertainty], options: UncertaintyOptions) -> Lines:
 def _volume_row(period: VolumeUncertainty, is_gauged: bool) -> list[str]:
     volumes = [period.volume_acft, *[period.gauged_volume_acft] * is_gauged, period.lower_acft, period.upper_acft]
     days = f"{period.days:,}", f"{period.missing_days:,}"
-    return [period.period, *days, *(number(volume, ",.0f") for volume in volumes)]
+    return [period.period, *days, *(number(volume, "z,.0f") for volume in volumes)]
 
 
 def _budget_table(periods: Sequence[VolumeUncertainty], units: OutputUnits) -> Lines:

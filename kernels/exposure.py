@@ -3,14 +3,16 @@
 import numpy as np
 
 from pumpflow.kernels.compiling import choose, equation_kernel, kernel
-from pumpflow.kernels.days import latest, stage_at
+from pumpflow.kernels.days import _siphon_flow, latest, stage_at
 from pumpflow.kernels.equations import Equation, rated_head
 from pumpflow.kernels.layout import ONE, ZERO, DaySums, Index, LinearFlow, RatedTerms, Rule, Stage
 from pumpflow.plumbing.clock import DAY_MS
 from pumpflow.schemas.arrays import Floats
-from pumpflow.schemas.flags import OUTSIDE_RANGE, PART_RUNNING, RATED
+from pumpflow.schemas.flags import OUTSIDE_RANGE, PART_RUNNING, RATED, SIPHON
 
 _MOST_HEAD_FT = 1e6  # any other is that of a rating which needs no stages, and had none
+# A siphon's slope is infinite where the levels meet, so it is taken over about a gauge's error on either side.
+_SIPHON_STEP_FT = 0.05
 
 
 @equation_kernel
@@ -57,6 +59,30 @@ def sum_gradients(
             out.by_outlet[day] += choose(is_drowned, 0.0, by_head)
             for row in range(len(out.by_coefficient)):
                 out.by_coefficient[row, day] += weight * by_coefficient[row]
+
+
+@kernel
+def sum_siphoning(
+    s: LinearFlow, head_ft: Floats, tw: Stage, rule: Rule, first_day: int, weights: Floats, out: Floats
+) -> None:
+    """Accumulate what a siphon moves each day, in the rows of `out`.
+
+    They are the forward volume, the reverse volume, which is negative, and the derivatives of their sum by the
+    tailwater and by the outlet's level.
+    """
+    j = ZERO
+    for n in range(Index(len(s.flags))):
+        if not s.flags[n] & SIPHON:
+            continue
+        day = Index(s.time[n] - first_day * DAY_MS) // Index(DAY_MS)
+        half = (s.time[Index(n) + ONE] - s.time[n]) * weights[day] / 2
+        j = latest(tw.time, s.time[n], j)
+        for end, flow in ((Index(n), s.start[n]), (Index(n) + ONE, s.end[n])):
+            tw_ft = stage_at(tw.time, tw.value, j, s.time[end])
+            higher = _siphon_flow(head_ft[end] + _SIPHON_STEP_FT, tw_ft, rule)
+            lower = _siphon_flow(head_ft[end] - _SIPHON_STEP_FT, tw_ft, rule)
+            out[0 if flow > 0 else 1, day] += half * flow
+            out[2 if tw_ft >= rule.centerline_ft else 3, day] += half * (higher - lower) / (2 * _SIPHON_STEP_FT)
 
 
 @kernel

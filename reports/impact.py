@@ -5,8 +5,8 @@ A function that draws a chart returns None if the chart would have nothing to sh
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from dataclasses import asdict
 from datetime import date
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from pumpflow.plumbing.clock import DAY_MS, date_ranges, runs_of, to_date, water
 from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.plumbing.wording import MONTHS, count, listed
 from pumpflow.ratings.flow import rated_flow
+from pumpflow.ratings.table import Table
 from pumpflow.reports import charts, page
 from pumpflow.reports.charts import Figure
 from pumpflow.reports.page import is_synthetic, number
@@ -39,6 +40,7 @@ _OLD, _NEW = charts.ORANGE, charts.BLUE
 VERDICT_COLOURS = {RELOAD: charts.VERMILION, KEEP: charts.BLUE, UNDETERMINED: charts.GREY}
 _STATE_COLOURS = (charts.SKY, charts.VERMILION, charts.GREY, charts.BLACK, charts.ORANGE)
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash")
+_SYMBOLS = ("circle-open", "square-open", "diamond-open", "triangle-up-open", "x")
 
 # An old rating of the same unit, and the days compared that it shares with a new one.
 _Overlap = tuple[Rating | None, Ints]
@@ -114,7 +116,7 @@ def impact_report(review: Review, units: OutputUnits = US) -> bytes:
 
 
 def budget_of(review: Review, units: OutputUnits) -> ShownBudget | None:
-    """Return the proposed volume's uncertainty, typeset for a report, or None if nothing was pumped."""
+    """Return the proposed volume's uncertainty, typeset for a report, or None if nothing flowed."""
     if not (volume := review.budget()):
         return None
     rows = [
@@ -133,7 +135,7 @@ def _days_that_differ_most(comparison: Comparison) -> list[_DayRow]:
             to_date(compared.proposed.day[n]),
             old[n],
             new[n],
-            percent(new[n] - old[n], old[n]),
+            percent(new[n] - old[n], abs(old[n])),
             flags.flag_names(compared.proposed.flags[n]),
         )
         for n in np.argsort(-size, kind="stable")[:_DAYS_LISTED]
@@ -199,13 +201,13 @@ def water_year_chart(impact: Impact) -> Figure | None:
 def _attribution_chart(impact: Impact) -> Figure | None:
     if not impact.attribution:
         return None
-    parts = {cause.capitalize(): points for cause, points in asdict(impact.attribution).items()}
+    parts = {cause.capitalize(): points for cause, points in impact.attribution.parts().items()}
     parts["Total"] = sum(parts.values())
     points = list(parts.values())
     chart = charts.figure("Change in volume (percentage points)", "", 220)
     style = {"orientation": "h", "textposition": "outside", "cliponaxis": False, "hoverinfo": "skip"}
     labels = [number(point, "+.2f") for point in points]
-    marker = {"color": [charts.SKY] * 3 + [charts.BLUE]}
+    marker = {"color": [charts.SKY] * (len(parts) - 1) + [charts.BLUE]}
     charts.add_bars(chart, "Attribution", points, list(parts), charts.SKY, text=labels, marker=marker, **style)
     # A fixed least width, or rounding errors would fill the chart.
     low, high = min(0, *points), max(0, *points)
@@ -312,7 +314,9 @@ def _shade_days(chart: Figure, name: str, day: Ints) -> None:
 
 
 def _pumped_ratings(review: Review) -> list[Rating]:
-    return [one for one in review.proposed_ratings if one in review.exposures and review.exposures[one].volume]
+    """Return the proposed ratings that pumped any water, and have a curve to draw."""
+    pumped = {rating for rating, exposure in review.exposures.items() if exposure.volume}
+    return [rating for rating in review.proposed_ratings if rating in pumped and "stages" in rating.needs]
 
 
 def rating_curves(review: Review, proposed_name: str) -> list[RatingCurves]:
@@ -330,6 +334,9 @@ def _draw_curves(review: Review, rating: Rating, overlaps: list[_Overlap], name:
     replaced = [] if review.old_set_is_refused else replaced
     by_head = {head: volume for head, volume in sorted(review.exposures[rating].by_head.items()) if volume}
     head_ft = np.linspace(min(by_head), max(by_head) + 1, 60) / HEAD_BINS_PER_FT
+    if isinstance(rating, Table):  # it is drawn whole, and through its corners
+        heads = np.union1d(head_ft, rating.heads_ft)
+        head_ft = np.union1d(heads, np.linspace(heads[0], heads[-1], 60))
     # The same speed for all, so that a change of design speed shows. An on/off unit has no speed.
     has_speed = any(unit.drives("speed") for unit in review.station.units if rating.covers(unit.name))
     rpm = rating.design_speed if has_speed and rating.follows_speed else None
@@ -339,6 +346,8 @@ def _draw_curves(review: Review, rating: Rating, overlaps: list[_Overlap], name:
         line = {"color": _OLD, "width": 5, "dash": _DASHES[n % len(_DASHES)]}
         charts.add_line(chart, label, head_ft, _curve_cfs(old, head_ft, rpm), _OLD, line=line)
     charts.add_line(chart, name, head_ft, _curve_cfs(rating, head_ft, rpm), _NEW)
+    if isinstance(rating, Table):
+        _add_rows(chart, rating)
     _add_volumes(chart, by_head)
     _mark_range(chart, rating, head_ft)
     days = np.concatenate([days for _, days in overlaps])
@@ -362,6 +371,12 @@ def _curve_cfs(rating: Rating, head_ft: Floats, rpm: float | None) -> Floats:
     return rated_flow(rating, head_ft, np.array(rpm) if rpm and rating.follows_speed else None).round(3)
 
 
+def _add_rows(chart: Figure, table: Table) -> None:
+    names = [f"Table at {speed:g} {table.speed_unit or 'rpm'}" for speed in table.speeds] or ["Points of the table"]
+    for name, row, symbol in zip(names, table.rows, cycle(_SYMBOLS)):
+        charts.add_points(chart, name, np.array(table.heads_ft), np.array(row), _NEW, symbol)
+
+
 def _add_volumes(chart: Figure, by_head: Mapping[int, float]) -> None:
     middles = (np.array(list(by_head)) + 0.5) / HEAD_BINS_PER_FT
     volumes = (np.array(list(by_head.values())) * ACRE_FEET_PER_CFS_DAY).round(2)
@@ -372,6 +387,7 @@ def _add_volumes(chart: Figure, by_head: Mapping[int, float]) -> None:
 
 
 def _mark_range(chart: Figure, rating: Rating, head_ft: Floats) -> None:
-    edges = [edge for edge in rating.range_ft or () if head_ft[0] < edge < head_ft[-1]]
+    own = (rating.heads_ft[0], rating.heads_ft[-1]) if isinstance(rating, Table) else ()
+    edges = [edge for edge in (*(rating.range_ft or ()), *own) if head_ft[0] < edge < head_ft[-1]]
     for edge in edges:
         charts.add_rule(chart, "Limit of the rating's range", "x", edge, "dot", in_legend=edge == edges[0])

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpflow.analysis.diff import Difference
+from pumpflow.analysis.totals import reverse_acre_feet
 from pumpflow.plumbing.clock import ranges_of_dates
 from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.reports import charts, page
@@ -36,13 +37,19 @@ def revision_notice(
         found=found,
         editions=editions,
         not_compared=not_compared,
-        revised=[(one, _revised_dates(one), _change_chart(one)) for one in revised],
+        revised=[(one, _revised_dates(one), _reverse_volumes(one), _change_chart(one)) for one in revised],
         synthetic=[one.station for one in found if is_synthetic(metadata.get(one.station, {}))],
     )
 
 
 def _revised_dates(one: Difference) -> list[str]:
     return ranges_of_dates(sorted([*(day.date for day in one.changes), *(day.date for day in one.requalified)]))
+
+
+def _reverse_volumes(one: Difference) -> list[float | None]:
+    """Return the volume of the changed days that flow in reverse, before and after."""
+    flows = np.array([(day.before_cfs, day.after_cfs) for day in one.changes], float).reshape(-1, 2)
+    return list(map(reverse_acre_feet, flows.T))
 
 
 def _change_chart(one: Difference) -> charts.Figure | None:

@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from copy import deepcopy
 from typing import Any
 
@@ -12,16 +12,19 @@ from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.unit_systems import metric_key
 from pumpflow.ratings.forms import FORMS
 from pumpflow.schemas.errors import InputError, suggest
-from pumpflow.schemas.rating import SPEED_KEYS, Rating
+from pumpflow.schemas.model import Model
+from pumpflow.schemas.rating import SPEED_KEYS, Gauged, Rating, Siphon
 from pumpflow.schemas.station import Station
 
 _FIXED_KEYS = {"set", "units", "case", "source"}
+_TABLES: dict[str, type[Model]] = {"siphon": Siphon, "gauged": Gauged}
 
 
 def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -> list[Rating]:
     """Return a rating set's ratings after some KEY=VALUE changes.
 
-    `KEY@N=VALUE` changes only the file's Nth rating, and `KEY@all=VALUE` changes every rating of the set.
+    `KEY@N=VALUE` changes only the file's Nth rating, and `KEY@all=VALUE` changes every rating of the set. A key
+    such as `siphon.k` changes one entry of a table, and keeps the others.
     """
     unchanged = station.ratings_of(rating_set)
     if not changes:
@@ -39,10 +42,12 @@ def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -
         now = {n: _current_value(key, station.ratings[n - 1], block, metric) for n, block in written.items()}
         for number in _ratings_meant(station, now, key, which, change):
             block = blocks[number]
-            deciding = (*station.ratings[number - 1].coefficient_keys(), "design_rpm", "design_speed")
+            deciding = _spellings([*station.ratings[number - 1].coefficient_keys(), "design_rpm"], metric)
             outdated |= {number} if key in deciding and block.get(key) != value else set()
-            regauged |= {number} if key == "gauged" else set()
-            block[key] = value
+            outer, _, inner = key.partition(".")
+            regauged |= {number} if outer == "gauged" else set()
+            table = block.get(outer)
+            block[outer] = {**(table if isinstance(table, dict) else {}), inner: value} if inner else value
             for replaced in by_invert if key == centerline else [centerline] * (set(by_invert) <= block.keys()):
                 block.pop(replaced, None)
     for number in outdated - regauged:
@@ -54,14 +59,22 @@ def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -
     return changed.ratings_of(rating_set)
 
 
+def _spellings(keys: Collection[str], metric: bool) -> set[str]:
+    """Return the names under which a station file can write some keys of a rating."""
+    speeds = {SPEED_KEYS[key] for key in keys if key in SPEED_KEYS}
+    return {metric_key(key) if metric else key for key in keys} | speeds
+
+
 def _parse_change(change: str, metric: bool) -> tuple[str, str | None, Any]:
     given = mention(what_if=[change])
-    match = re.fullmatch(r"\s*(\w+)(?:@(\w+))?\s*=\s*(.+)", change)
+    match = re.fullmatch(r"\s*(\w+(?:\.\w+)?)(?:@(\w+))?\s*=\s*(.+)", change)
     if not match:
         raise InputError(f"{given}: write it as KEY=VALUE, such as a=200.")
     key, which, text = match.groups()
     keys = {field.alias or name for form in FORMS.values() for name, field in form.model_fields.items()} - _FIXED_KEYS
-    keys = {metric_key(key) if metric else key for key in keys} | set(SPEED_KEYS.values())
+    keys = _spellings(keys, metric)
+    if "." in key:
+        keys = {f"{name}.{inner}" for name, table in _TABLES.items() for inner in table.model_fields}
     if key not in keys:
         raise InputError(f"{given}: {key} is not a key that can be changed. {suggest(key, keys, len(keys))}")
     try:
@@ -74,6 +87,9 @@ def _current_value(key: str, rating: Rating, block: dict[str, Any], metric: bool
     """Return a rating's current value for a key. A centerline key gives the outlet's level, whichever key set it."""
     if key.startswith("centerline"):
         rating = rating.with_outlet(rating.outlet_ft)
+    if "." in key:
+        outer, inner = key.split(".")
+        return written_keys(rating, metric).get(outer, {}).get(inner)
     return block[key] if isinstance(block.get(key), list) else written_keys(rating, metric).get(key)
 
 

@@ -33,6 +33,7 @@ _SYNONYMS = {
     "TOWNSHIP": "TWP",
     "RANGE": "RNG",
 }
+_NO_FLOW = np.iinfo(np.int64).min  # stands for a missing flow among whole numbers, which may be negative
 _COLUMNS = ("Station", "DBKEY", "Daily Date", "Data Value", "Qualifer", "Revision Date")  # misspelt in DBHYDRO
 
 
@@ -92,7 +93,7 @@ def _date(day: int) -> str:
 
 
 def _value(flow: float, places: int) -> str:
-    return "" if math.isnan(flow) else f"{flow:.{places}f}"
+    return "" if math.isnan(flow) else f"{flow:z.{places}f}"
 
 
 def _write_rows(file: BinaryIO, rows: Iterable[Iterable[str]]) -> None:
@@ -112,11 +113,11 @@ def _write_daily(file: BinaryIO, daily: Daily, fields: dict[str, str], revised: 
 
 
 def _line_pieces(points: Breakpoints, fields: dict[str, str], places: int) -> list[pa.Array | str]:
-    steps = np.where(np.isnan(points.flow), -1, np.rint(points.flow * 10**places)).astype(np.int64)
+    steps = np.where(np.isnan(points.flow), _NO_FLOW, np.rint(points.flow * 10**places)).astype(np.int64)
     return [
         spelled(points.time // DAY_MS, lambda day: f'"{_date(day)} '),
         spelled(points.time % DAY_MS, lambda ms: to_iso(ms)[11:]),
         f'",{quoted(fields["STATION"])},{quoted(fields["DBKEY"])},"',
-        spelled(steps, lambda number: _value(number / 10**places, places) if number >= 0 else ""),
+        spelled(steps, lambda number: _value(number / 10**places, places) if number != _NO_FLOW else ""),
         spelled_states(points, lambda qualifier, _: f'","{qualifier}",""\r\n'),
     ]

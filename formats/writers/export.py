@@ -12,7 +12,7 @@ import numpy as np
 from pumpflow.plumbing.files import replacing
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.unit_systems import US, OutputUnits
-from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.segments import Breakpoints
@@ -40,11 +40,14 @@ class Export:
 
     def days(self) -> list[Daily]:
         """Return the daily flows in the units asked for."""
-        return [replace(daily, flow=self.units.value("cfs", daily.flow)) for daily in self.daily]
+        return [replace(daily, flow=self._written(daily.flow)) for daily in self.daily]
 
     def batches(self) -> Iterator[Breakpoints]:
         """Return the breakpoints or interval means in the units asked for, a batch at a time."""
-        return (batch._replace(flow=self.units.value("cfs", batch.flow)) for batch in self.points or ())
+        return (batch._replace(flow=self._written(batch.flow)) for batch in self.points or ())
+
+    def _written(self, flow_cfs: Floats) -> Floats:
+        return self.units.value("cfs", flow_cfs) + 0.0  # which turns -0.0 into 0.0
 
 
 def at_whole_seconds(time: Ints) -> tuple[Ints, Ints]:

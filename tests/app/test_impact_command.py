@@ -4,7 +4,8 @@ import pytest
 from impact_kit import new, old, only_a, station, write_station
 
 MEASURES = """days_compared days_skipped pumping_days baseline_volume_acft proposed_volume_acft volume_change_pct
-    mean_diff_pct mean_abs_diff_pct volume_skipped_pct verdict reason"""
+    mean_diff_pct mean_abs_diff_pct volume_skipped_pct verdict reason reverse_days forward_change_pct
+    reverse_change_pct"""
 OTHER_KEYS = "station proposed baseline from to threshold_pct cautions water_years scenarios attribution uncertainty"
 TWO_ERAS = [old(), new(), new(a=104, **{"from": date(2020, 1, 6)})]
 
@@ -16,7 +17,7 @@ def test_the_json_has_every_key_of_the_interface(cli, tmp_path):
     assert [result[key] for key in OTHER_KEYS.split()[:6]] == ["P", "new", "archive", "2020-01-02", "2020-01-04", 5]
     assert result["water_years"][0].keys() == {"water_year", *MEASURES.split()}
     assert list(result["scenarios"]) == ["recomputed", "outlet", "equation", "both"]
-    assert result["attribution"].keys() == {"data", "outlet", "equation"}
+    assert result["attribution"].keys() == {"data", "outlet", "equation", "siphon"}
     assert result["uncertainty"].keys() == {"lower_pct", "upper_pct"}
 
 

@@ -17,7 +17,7 @@ from pumpflow import PeriodTotals, PumpflowError, Workspace
 ACFT = 86_400 / 43_560
 START = date(2020, 4, 29)
 KEYS = "station period from to days missing_days estimated_days volume_acft"
-KEYS += " known_volume_acft mean_cfs max_daily_cfs run_hours starts"
+KEYS += " known_volume_acft mean_cfs max_daily_cfs run_hours starts reverse_volume_acft"
 read_sheet = partial(pd.read_excel, engine="openpyxl")
 
 
@@ -36,9 +36,9 @@ def test_a_month_with_a_missing_day_has_only_a_known_volume(workspace, cli):
     april, may = cli("totals", "P", "--from", START, "--to", "2020-05-04", "--json").json
     assert list(april) == KEYS.split()
     assert list(april.values()) == pytest.approx(
-        ["P", "2020-04", "2020-04-29", "2020-04-30", 2, 0, 0, 192 * ACFT, 192 * ACFT, 96, 192, 48, 0]
+        ["P", "2020-04", "2020-04-29", "2020-04-30", 2, 0, 0, 192 * ACFT, 192 * ACFT, 96, 192, 48, 0, 0]
     )
-    assert list(may.values())[4:] == pytest.approx([4, 1, 0, None, 576 * ACFT, None, 192, 144, 2])
+    assert list(may.values())[4:] == pytest.approx([4, 1, 0, None, 576 * ACFT, None, 192, 144, 2, None])
     assert "known: the volume of its other days" in cli("totals").out
 
 
