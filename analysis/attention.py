@@ -191,12 +191,8 @@ def verdict_items(
         ranges = listed(date_ranges(np.array([to_day(day) for day in days])), 3)
         message = (
             f"{station}: the archive has flow on {count(len(days), 'day')} on which no pump turned: {ranges}. "
-<<<<<<< Updated upstream
             "If the station siphons, give its unit a siphon, or acknowledge this. "
             "If a speed was stuck at 0, correct it."
-=======
-            "If the station siphons, acknowledge this, or rate its siphon. If a speed was stuck at 0, correct it."
->>>>>>> Stashed changes
         )
         yield _verdict_item("not_pumped", drift, message, *map(str, days))
     drifted = f"{station}: set {drift.proposed}, which is in use, has drifted from the archive"
