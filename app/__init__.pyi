@@ -67,7 +67,6 @@ from .commands.upkeep import Returned as Returned
 from .commands.upkeep import Verification as Verification
 from .ratings.study.calibration import Calibration as Calibration
 from .ratings.study.checks import Check as Check
-from .ratings.study.checks import Drift as Drift
 from .ratings.study.comparison import DesignPoint as DesignPoint
 from .ratings.study.comparison import Errors as Errors
 from .ratings.study.comparison import GaugingGroup as GaugingGroup
@@ -82,6 +81,8 @@ from .ratings.study.gauging_needs import Needs as Needs
 from .ratings.study.hydraulics import OperatingPoint as OperatingPoint
 from .ratings.study.hydraulics import PointLosses as PointLosses
 from .ratings.study.hydraulics import SystemCurve as SystemCurve
+from .ratings.study.patterns import Drift as Drift
+from .ratings.study.tabulating import TableFit as TableFit
 from .schemas.correction import CorrectionEntry as CorrectionEntry
 from .schemas.errors import PumpflowError as PumpflowError
 from .schemas.finding import AttentionItem as AttentionItem

@@ -37,7 +37,10 @@ from pumpflow.plumbing.mentions import command_line, mention
 from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName, units_named
 from pumpflow.plumbing.wording import count, listed, number
 from pumpflow.ratings.forms import Case5
+from pumpflow.ratings.study.carrying import with_carried_keys
 from pumpflow.ratings.study.develop import RatingAnalysis, develop_rating
+from pumpflow.ratings.study.fitting import AnyFit
+from pumpflow.ratings.study.tabulating import TableFit
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.errors import InputError, PumpflowError, combined_error
 from pumpflow.schemas.model import argument, option
@@ -70,7 +73,7 @@ def rate(folder: WorkspaceFolder, options: RateOptions, as_list: bool) -> Rating
     root, report = folder.root, folder.output(options.report)
     studies = _read_studies(root, options.study)
     station, warnings = _existing_station(root, studies[0].study.station)
-    results = [_analysis(root, data, station, warnings + _clash_warnings(data, studies)) for data in studies]
+    results = [_analysis(root, data, studies, station, warnings + _clash_warnings(data, studies)) for data in studies]
     for data, result in zip(studies, results, strict=True):
         for warning in result.warnings:
             _warn(f"{data.file}: {warning}" if len(studies) > 1 and not warning.startswith(data.file) else warning)
@@ -87,7 +90,7 @@ def rate(folder: WorkspaceFolder, options: RateOptions, as_list: bool) -> Rating
 
 
 def _read_studies(root: Path, files: Sequence[Path]) -> list[StudyData]:
-    flows_of = cache(lambda name: StationFlows(View.of(root), name, warns=False))
+    flows_of = cache(lambda name: _without_siphons(View.of(root), name))
     first, *others = (
         read_study(file, lambda study, when: _recorded_units(flows_of(study.station), study, when)) for file in files
     )
@@ -98,6 +101,13 @@ def _read_studies(root: Path, files: Sequence[Path]) -> list[StudyData]:
                 "Rate one station's pumps at a time."
             )
     return [first, *others]
+
+
+def _without_siphons(view: View, name: str) -> StationFlows:
+    """Return a station's flows as if it had no siphons, whose state says nothing of whether a pump ran."""
+    station = view.stations.get(name)
+    units = tuple(unit.model_copy(update={"siphon": None}) for unit in station.units)
+    return flows_with(view, station.model_copy(update={"units": units}))
 
 
 def _recorded_units(flows: StationFlows, study: Study, when: datetime) -> Iterator[RecordedUnit]:
@@ -156,7 +166,9 @@ def _clash_warnings(data: StudyData, studies: Sequence[StudyData]) -> list[str]:
     ]
 
 
-def _analysis(root: Path, data: StudyData, station: Station | None, warnings: list[str]) -> RatingAnalysis:
+def _analysis(
+    root: Path, data: StudyData, studies: Sequence[StudyData], station: Station | None, warnings: list[str]
+) -> RatingAnalysis:
     def volumes(head_edges_ft: Floats, speed_edges: Floats) -> Floats | None:
         try:
             return _pumped_volumes(root, data.study, head_edges_ft, speed_edges) if station else None
@@ -167,26 +179,10 @@ def _analysis(root: Path, data: StudyData, station: Station | None, warnings: li
     settings = read_settings(root) if data.study.calibrate == "drift" else Settings()
     system = (station or data.study).system  # a station file takes a pasted block's numbers to be in its own
     result = develop_rating(data, station, volumes, datetime.now(), settings.water_year_starts)
-    ratings = [_with_speed_limits(rating, station) for rating in result.ratings] if station else result.ratings
+    others = [other.study for other in studies if other.study.set == data.study.set]
+    ratings = with_carried_keys(result.ratings, station, others) if station else result.ratings
     block = rating_blocks(ratings, system == "si") or None
     return replace(result, ratings=ratings, rating_block=block, warnings=result.warnings + warnings)
-
-
-def _with_speed_limits(rating: Rating, station: Station) -> Rating:
-    """Return a new rating with any `no_flow_rpm` and `max_rpm` that all the ratings which it replaces agree on.
-
-    They describe the engine and its sensor, of which a pump curve knows nothing. A design speed that differs by over
-    a tenth means another engine.
-    """
-    when, design = rating.start or datetime.min, rating.design_speed or 0
-    old = [station.rating_at(station.in_use, unit.name, when) for unit in station.units if rating.covers(unit.name)]
-    if not all(
-        one and one.speed_unit == rating.speed_unit and math.isclose(one.design_speed or design, design, rel_tol=0.1)
-        for one in old
-    ):
-        return rating
-    limits = {key: {getattr(one, key) for one in old} for key in ("no_flow_speed", "max_speed")}
-    return rating.model_copy(update={key: values.pop() for key, values in limits.items() if len(values) == 1})
 
 
 def _pumped_volumes(root: Path, study: Study, head_edges_ft: Floats, speed_edges: Floats) -> Floats | None:
@@ -317,7 +313,7 @@ def _fit_text(result: RatingAnalysis, units: OutputUnits) -> Lines:
     fit, (low, high) = result.fit, result.head_range_ft
     fitted = count(fit.count, "point") + " of the curve" if result.fitted_to == "curve" else count(fit.count, "gauging")
     left_out = f" ({len(result.points) - fit.count} left out)" if len(result.points) > fit.count else ""
-    yield f"{result.station}: Case 8 at {result.design_rpm:g} {units.speed}, fitted to {fitted}{left_out}"
+    yield f"{result.station}: {fit.title} at {result.design_rpm:g} {units.speed}, fitted to {fitted}{left_out}"
     losses = "calibrated" if result.calibration and result.calibration.method == "losses" else "average"
     origin = f"total dynamic head less {losses} losses" if result.head_kind == "tdh" else "as given"
     yield f"Static heads of {low:g} to {high:g} {units.label('ft')}: {origin}"
@@ -326,6 +322,16 @@ def _fit_text(result: RatingAnalysis, units: OutputUnits) -> Lines:
         yield f"At design speed those are {low:g} to {high:g} {units.label('ft')}"
     yield from [result.calibration.sentence(units.label("cfs"))] if result.calibration else []
     yield from [result.about_gaugings()] if result.ratings else []
+    yield from _form_text(fit, units)
+
+
+def _form_text(fit: AnyFit, units: OutputUnits) -> Lines:
+    if isinstance(fit, TableFit):
+        rows = [
+            [number(head, units.spec(",.2f")), number(flow, units.flow_spec(",.2f"))]
+            for head, flow in zip(fit.heads_ft.tolist(), fit.flows_cfs.tolist(), strict=True)
+        ]
+        return _section("The table at design speed", [">TSH ft", ">flow cfs"], rows, units)
     rows = [
         [
             name,
@@ -334,7 +340,7 @@ def _fit_text(result: RatingAnalysis, units: OutputUnits) -> Lines:
         ]
         for name, coefficient in zip("ABC", (fit.a, fit.b, fit.c), strict=True)
     ]
-    yield from _section("Coefficients", ["", ">estimate", ">lower 95%", ">upper 95%", ""], rows, units)
+    return _section("Coefficients", ["", ">estimate", ">lower 95%", ">upper 95%", ""], rows, units)
 
 
 def _points_text(result: RatingAnalysis, units: OutputUnits) -> Lines:

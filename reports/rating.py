@@ -15,9 +15,8 @@ import numpy as np
 from pumpflow.analysis.impact import Review
 from pumpflow.analysis.verdict import KEEP, RELOAD
 from pumpflow.plumbing.unit_systems import OutputUnits
-from pumpflow.ratings.flow import rated_flow
 from pumpflow.ratings.forms import at_design_speed
-from pumpflow.ratings.study.comparison import Errors, Point, RatedGauging, summarise_errors
+from pumpflow.ratings.study.comparison import Errors, Point, RatedGauging, design_flow_cfs, summarise_errors
 from pumpflow.ratings.study.develop import RatingAnalysis
 from pumpflow.ratings.study.fitting import round_heads_ft
 from pumpflow.ratings.study.hydraulics import GRAVITY_FTPS2, VISCOSITY_FT2PS, Piping, area_ft2, piping_of
@@ -145,9 +144,11 @@ def _rating_chart(result: RatingAnalysis) -> Figure:
     chart, head_ft = charts.figure(_FLOW_AXIS, _STATIC_HEAD_AXIS, height=480), _charted_heads_ft(result)
     q_cfs, lower, upper = np.array([[f.q_cfs, f.lower_cfs, f.upper_cfs] for f in result.new.flows(head_ft)]).T
     charts.add_line(chart, "New rating" if result.ratings else "Rejected fit", q_cfs, head_ft, BLUE)
-    charts.add_area(chart, "95% limits", [*lower, *upper[::-1]], [*head_ft, *head_ft[::-1]], BLUE)
+    if np.isfinite(upper).all():
+        charts.add_area(chart, "95% limits", [*lower, *upper[::-1]], [*head_ft, *head_ft[::-1]], BLUE)
     if result.existing:
-        charts.add_line(chart, "Existing rating", rated_flow(result.existing, head_ft), head_ft, VERMILION, "dash")
+        existing_cfs = design_flow_cfs(result.existing, head_ft, result.design_rpm)
+        charts.add_line(chart, "Existing rating", existing_cfs, head_ft, VERMILION, "dash")
     for name, symbol, points in _curve_groups(result):
         design = [point.at_design_speed for point in points]
         x, y = [point.q_cfs for point in design], [point.tsh_ft for point in design]
@@ -197,18 +198,19 @@ def _speed_chart(result: RatingAnalysis) -> Figure:
 
 
 def _error_pattern_charts(result: RatingAnalysis) -> dict[str, Figure]:
-    """Draw the errors at the gaugings against date, speed and unit, for each of those that varies."""
+    """Draw the errors at the gaugings against date, speed, unit and number running, for each of those that varies."""
     axes: dict[str, tuple[str, Callable[[RatedGauging], Any]]] = {
         "date": ("Date", lambda gauging: gauging.date),
         "speed": ("Speed (% of design speed)", lambda gauging: round(100 * gauging.speed_ratio, 1)),
         "unit": ("Unit", lambda gauging: f"unit {gauging.units_label}" if gauging.units else None),
+        "number running": ("Units running", lambda gauging: gauging.units_running),
     }
     measured, figures = [gauging for gauging in result.gaugings if gauging.is_measurement], {}
     for key, (title, place) in axes.items():
         known = sorted((gauging for gauging in measured if place(gauging) is not None), key=place)
         if len(set(map(place, known))) > 1:
             chart = figures[key] = charts.figure(title, "Error (%)", height=260)
-            chart.update(xaxis={"type": "category"} if key == "unit" else {})
+            chart.update(xaxis={"type": "category"} if key in ("unit", "number running") else {})
             for name, color, symbol, is_outlier in (
                 ("Gaugings", BLUE, "circle", False),
                 ("Outliers", VERMILION, "x", True),
@@ -257,7 +259,10 @@ def _charted_heads_ft(result: RatingAnalysis) -> Floats:
         *(point.static_head_ft for point in result.operating_points),
         *_gaugings_at_design_speed([gauging for gauging in result.gaugings if gauging.category != "unused"])[1],
     ]
-    return np.linspace(min(known), max(known), 80)
+    # A table bends at its points.
+    return np.union1d(
+        np.linspace(min(known), max(known), 80), [point.at_design_speed.tsh_ft for point in result.points]
+    )
 
 
 def _gaugings_at_design_speed(gaugings: list[RatedGauging]) -> tuple[Floats, Floats]:

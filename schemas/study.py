@@ -15,10 +15,15 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, mod
 from pumpflow.plumbing.unit_systems import OutputUnits, named_as_written
 from pumpflow.plumbing.units import FOOT_M
 from pumpflow.schemas.arrays import Bools, Floats
+from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import Count, LocalTime, Model, Name, Number, Positive, Range
 from pumpflow.schemas.rating import DesignSpeeds, SpeedUnit
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import ARCHIVE
+
+
+class FitRefusedError(InputError):
+    """Raised if a study's points cannot determine its rating."""
 
 
 def _as_range(value: Any) -> Any:
@@ -110,6 +115,7 @@ GPM_PER_CFS = 448.83  # rounded as in the District's reports, whose tables a stu
 Category = Literal["fit", "calibrate", "validate", "soft check", "unused"]
 Bound = Literal["lower", "upper"]
 CalibrationMethod = Literal["losses", "scale", "drift"]
+Form = Literal[8, "table"]  # the `case` of the rating that a study gives
 
 
 def _as_edges(value: Any) -> Any:
@@ -155,6 +161,7 @@ class Study(Model):
     system: Literal["us", "si"] = "us"  # of its files. The model is in feet and cfs
     design_speeds: DesignSpeeds = Field(alias="design_rpm")
     speed_unit: SpeedUnit | None = None  # of all its speeds. None means rpm
+    form: Form = 8
     curve: Name | None = None
     curve_design_speed: Positive | None = Field(None, alias="curve_design_rpm")
     gaugings: Name | None = None
@@ -213,8 +220,22 @@ class Study(Model):
         begun = [speed.speed for speed in self.design_speeds if speed.start is None or speed.start <= when]
         return begun[-1] if begun else None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_case(cls, keys: Any) -> Any:
+        if "case" in keys:
+            raise ValueError('case: a study calls this form. Write form = "table", or for Case 8 leave it out')
+        return keys
+
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
+        if self.form == "table" and self.curve is None:
+            raise ValueError(
+                "form: a table is made of a curve's points, and gaugings scatter too much to stand for them. Add "
+                'curve = "FILE", or remove form to fit Case 8 to the gaugings'
+            )
+        if self.form == "table" and self.fix != HeldCoefficients():
+            raise ValueError("fix: a table has no coefficients to hold. Remove fix or form")
         if self.curve is None and self.gaugings is None:
             raise ValueError('there is nothing to fit. Add curve = "FILE" or gaugings = "FILE"')
         if self.fittings and self.pipe is None:
@@ -273,6 +294,7 @@ class Gauging(Result):
     tw_ft: float  # the tailwater, unless the outfall is free
     from_record: bool  # whether its stages or speeds were looked up in the record
     uncertainty_pct: float  # its uncertainty in the file
+    units_running: int  # the number of units that ran, whether or not they were gauged
 
     @property
     def speed_ratio(self) -> float:

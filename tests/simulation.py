@@ -69,6 +69,7 @@ def gaugings_of(rng, count, level, category="validate", scatter=GAUGING_SCATTER)
             q_cfs=q,
             rpm=rpm,
             speeds_rpm=[rpm],
+            units_running=1,
             **blank,
         )
         for n, (h, q, rpm) in enumerate(zip(head_ft.tolist(), q_cfs.tolist(), (1000 * ratio).tolist(), strict=True))

@@ -67,6 +67,7 @@ class Conditions:
     hw_ft: float
     tw_ft: float
     tsh_ft: float
+    running: float  # the number of units that ran, gauged or not
     from_record: bool = False
 
 
@@ -155,7 +156,8 @@ class _ConditionsReader:
         stages = [self._stages_ft(name, needed, heads_ft) for name in ("hw_ft", "tw_ft")]
         speeds = table.speed_lists()
         dates = table.cells.times(self._times[0]) if self._times else [None] * len(needed)
-        columns = zip(dates, self.units, self._counts(needed), speeds, *stages, heads_ft.tolist(), strict=True)
+        running = table.optional("units_running", needed, 1, _MOST_UNITS).tolist()
+        columns = zip(dates, self.units, self._counts(needed), speeds, *stages, heads_ft.tolist(), running, strict=True)
         rows = [Conditions(*row) for row in columns]
         for n, row in enumerate(rows):
             if needed[n] and len(row.speeds) not in (0, 1, row.count):
@@ -203,7 +205,7 @@ class _ConditionsReader:
             raise self._table.error(n, f"{lacks}. {cure}")
         when = to_datetime(moment.ms)
         try:
-            ran = self._running(n, row, list(self._record(self._study, when)))
+            ran = self._running(n, row, recorded := list(self._record(self._study, when)))
             if problem := next((unit.problem for unit in ran if unit.problem and not has_head), None):
                 raise InputError(f"At that time: {problem}.")
         except PumpflowError as error:
@@ -217,7 +219,8 @@ class _ConditionsReader:
             blanks = (name for name in ("hw_ft", "tw_ft") if math.isnan(getattr(row, name)))
             stages: dict[str, Any] = {name: fmean(getattr(unit, name) for unit in ran) for name in blanks}
             row = replace(row, **stages)
-        return replace(row, from_record=True)
+        running = sum(bool(unit.runs) for unit in recorded) if math.isnan(row.running) else row.running
+        return replace(row, running=running, from_record=True)
 
     def _running(self, n: int, row: Conditions, recorded: list[RecordedUnit]) -> list[RecordedUnit]:
         """Return the units that ran during a gauging, by the stored readings. Raise if those contradict the row."""
@@ -354,6 +357,7 @@ def _gauging(table: StudyTable, study: Study, row: int, cells: _FlowCells, condi
         hw_ft=conditions.hw_ft,
         tw_ft=conditions.tw_ft,
         from_record=conditions.from_record,
+        units_running=round(conditions.running) if 1 <= conditions.running <= _MOST_UNITS else running,
     )
 
 

@@ -9,15 +9,22 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from pumpflow.plumbing.clock import to_datetime, to_ms
-from pumpflow.plumbing.wording import count
-from pumpflow.ratings.forms import bare_gradient
+from pumpflow.plumbing.wording import count, lines_text
 from pumpflow.ratings.statistics import Estimate, FittedLine, weighted_mean
-from pumpflow.ratings.study.comparison import YEAR_MS, dates_in_years, flow_weights, mean_flows, percent_weights
-from pumpflow.ratings.study.fitting import DatedFit, Fit, FitRefusedError
+from pumpflow.ratings.study.comparison import (
+    YEAR_MS,
+    dates_in_years,
+    flow_weights,
+    heads_and_ratios,
+    lines_below,
+    mean_flows,
+    percent_weights,
+)
+from pumpflow.ratings.study.fitting import AnyFit, DatedFit
 from pumpflow.ratings.study.hydraulics import AVERAGE, MAXIMUM, MINIMUM, StationCurve
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.study import CalibrationMethod, Gauging
+from pumpflow.schemas.study import CalibrationMethod, FitRefusedError, Gauging
 
 _DRIFT_STEP = 0.02  # of the flow, so that a dated rating is within about 1% of the drift
 
@@ -64,6 +71,15 @@ def calibrating_gaugings(gaugings: list[Gauging]) -> list[Gauging]:
     return [gauging for gauging in gaugings if gauging.category in ("fit", "calibrate")]
 
 
+def refuse_gaugings_below(fit: AnyFit, gaugings: list[Gauging]) -> None:
+    """Refuse to calibrate where a table only holds its first flow, which would raise the rating at every head."""
+    if lines := lines_below(fit, gaugings):
+        raise FitRefusedError(
+            f"the head on {lines_text(lines)} is well below the table's, where its first flow is only held, so it "
+            "cannot calibrate the table. Add a point of lower head to the curve, or set the category to validate."
+        )
+
+
 def calibrate_losses(source: StationCurve, gaugings: list[Gauging]) -> Calibration:
     """Return the calibration whose head losses, from 0 (minimum) to 1 (maximum), fit the gaugings by least squares."""
 
@@ -75,7 +91,7 @@ def calibrate_losses(source: StationCurve, gaugings: list[Gauging]) -> Calibrati
     return Calibration(len(gaugings), level, rms_cfs(AVERAGE), rms_cfs(level))
 
 
-def calibrate_scale(shape: Fit, gaugings: list[Gauging], method: CalibrationMethod, first_month: int) -> ScaledFits:
+def calibrate_scale(shape: AnyFit, gaugings: list[Gauging], method: CalibrationMethod, first_month: int) -> ScaledFits:
     """Return a fit scaled by the mean ratio of gauged to rated flow, or for `drift`, by that ratio's trend in time.
 
     A drifting factor changes in steps at the starts of water years, which begin in `first_month`.
@@ -99,15 +115,15 @@ def calibrate_scale(shape: Fit, gaugings: list[Gauging], method: CalibrationMeth
         year = min(max(to_ms(when) / YEAR_MS, years.min()), years.max()) if when else years.max()
         return (line.at(year) if line else mean).value
 
-    pull, freedom = _relative_gradient(shape, gaugings, weights), len(gaugings) - (2 if line else 1)
-    fits = [DatedFit(start, shape.scaled(*factor, pull, freedom)) for start, factor in steps]
+    gauged, freedom = (*heads_and_ratios(gaugings), weights), len(gaugings) - (2 if line else 1)
+    fits = [DatedFit(start, shape.scaled(*factor, freedom, gauged)) for start, factor in steps]
     after_cfs = rated_cfs * [factor_on(gauging.date) for gauging in gaugings]
     misses = _rms_cfs(rated_cfs, gaugings), _rms_cfs(after_cfs, gaugings)
     per_year = line.slope.value if line else None
     return ScaledFits(Calibration(len(gaugings), AVERAGE, *misses, method, *steps[-1][1], per_year), fits, factor_on)
 
 
-def _refuse_unsuitable_gaugings(shape: Fit, gaugings: list[Gauging], method: CalibrationMethod) -> None:
+def _refuse_unsuitable_gaugings(shape: AnyFit, gaugings: list[Gauging], method: CalibrationMethod) -> None:
     needs = f'calibrate = "{method}" needs'
     if len(gaugings) < (least := 4 if method == "drift" else 2):
         raise FitRefusedError(
@@ -140,13 +156,6 @@ def _drift_steps(
     starts = [start for start in new_years if start < ended]
     edges = np.array([first, *(to_ms(start) / YEAR_MS for start in starts), last])
     return list(zip([None, *starts], map(line.at, (edges[:-1] + edges[1:]) / 2), strict=True))
-
-
-def _relative_gradient(shape: Fit, gaugings: list[Gauging], weights: Floats) -> Floats:
-    """Return the derivatives of the rated flow by A, B and C, divided by that flow and averaged over the gaugings."""
-    head_ft, ratio = np.array([[gauging.tsh_ft, gauging.speed_ratio] for gauging in gaugings]).T
-    slopes = np.array(bare_gradient(shape.estimates, head_ft, ratio)) / shape.flow_cfs(head_ft, ratio)
-    return np.asarray(np.average(slopes, axis=1, weights=weights))
 
 
 def _rms_cfs(rated_cfs: Floats, gaugings: list[Gauging]) -> float:

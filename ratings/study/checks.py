@@ -1,4 +1,4 @@
-"""Judging a study: checks on the fit and on the gaugings' errors, and warnings about inputs that look like slips.
+"""Judging a study: checks on the fit and against the gaugings, and warnings about inputs that look like slips.
 
 Apart from the signs of A and B, and C > 1, the limits are this project's own.
 """
@@ -6,29 +6,28 @@ Apart from the signs of A and B, and C > 1, the limits are this project's own.
 import math
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from scipy.special import fdtrc, stdtr, stdtrit
 
 from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.plumbing.wording import count, lines_text
 from pumpflow.ratings.forms import at_design_speed, bare_gradient
-from pumpflow.ratings.statistics import Estimate, FittedLine
 from pumpflow.ratings.study.calibration import Calibration, calibrating_gaugings
 from pumpflow.ratings.study.comparison import (
     Point,
     RatedGauging,
     dates_in_years,
-    percent_weights,
+    lines_below,
     summarise_errors,
 )
-from pumpflow.ratings.study.fitting import C_RANGE, Fit, FitRefusedError
+from pumpflow.ratings.study.fitting import C_RANGE, AnyFit, Fit
 from pumpflow.ratings.study.hydraulics import MAXIMUM, MINIMUM, StationCurve
+from pumpflow.ratings.study.tabulating import SCATTER_PCT, TableFit
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.study import StudyData
+from pumpflow.schemas.study import FitRefusedError, StudyData
 
 # The limits of the worst and of the average error. Gaugings scatter more than a factory test does.
 ERROR_LIMITS_PCT = {"curve": (5.0, 2.0), "gaugings": (10.0, 5.0)}
@@ -41,6 +40,7 @@ COOKS_DISTANCE_LIMIT = 1.0
 INFLUENCE_LIMIT_PCT = 1.0
 OUTLIER_LIMIT = 4.0
 
+_OR_A_TABLE = ' If the points are right, form = "table" follows them.'
 _NEAR_SHUTOFF = 1 / 3  # of the curve's largest flow
 _SHUTOFF_SYMPTOMS = (
     "Convergence",
@@ -49,12 +49,6 @@ _SHUTOFF_SYMPTOMS = (
     "Average absolute error",
     "Influential points",
 )
-
-# How often sound gaugings trip each check. It is half the usual 5%, because there are four checks.
-FALSE_ALARMS = 0.025
-_P_LIMIT = f"p of at least {FALSE_ALARMS:g}"
-_LEAST_GAUGINGS = 4
-_LEAST_SCATTER_PCT = 0.25  # no gauging is better, and without a floor rounding would make patterns in exact figures
 
 # A pump's pipe runs at 3 to 15 ft/s. Far outside that, gpm were taken for cfs, or feet for inches.
 _PLAUSIBLE_FPS = (0.5, 30.0)
@@ -73,15 +67,19 @@ class Check(Result):
     message: str | None  # what is wrong, unless it passes
 
 
-def check_fit(fit: Fit, points: list[Point], weights: Floats, fitted_to: str, units: OutputUnits = US) -> list[Check]:
+def check_fit(
+    fit: AnyFit, points: list[Point], weights: Floats, fitted_to: str, units: OutputUnits = US
+) -> list[Check]:
     """Return the checks of a fit against the points that it was fitted to.
 
     `weights` has a weight for each used point, and `units` are the study's units of measure.
     """
     used = [point for point in points if point.used]
-    errors = _fit_errors(used, *ERROR_LIMITS_PCT[fitted_to])
+    if isinstance(fit, TableFit):
+        return [_one_flow_for_each_head(fit, used)]
+    errors = _fit_errors(used, *ERROR_LIMITS_PCT[fitted_to], _OR_A_TABLE * (fitted_to == "curve"))
     return [
-        _convergence(fit),
+        _convergence(fit, _OR_A_TABLE * (fitted_to == "curve")),
         _signs(units.converted(fit)),
         _curvature(fit),
         _confidence_limits(units.converted(fit)),
@@ -90,33 +88,70 @@ def check_fit(fit: Fit, points: list[Point], weights: Floats, fitted_to: str, un
     ]
 
 
-def check_gaugings(gaugings: list[RatedGauging], calibration: Calibration | None, fitted_to: str) -> list[Check]:
+def check_gaugings(
+    fit: AnyFit, gaugings: list[RatedGauging], calibration: Calibration | None, fitted_to: str
+) -> list[Check]:
     """Check the calibration, and the rating's agreement with the gaugings that it was not fitted to."""
     already_checked = "fit" if fitted_to == "gaugings" else None
     validating = [
         gauging.error_pct for gauging in gaugings if gauging.is_measurement and gauging.category != already_checked
     ]
+    below = lines_below(fit, [gauging for gauging in gaugings if gauging.is_measurement])
     soft = [gauging for gauging in gaugings if gauging.holds is not None]
     return [
         *([_scale_factor(calibration.scale) if calibration.scale else _loss_level(calibration)] if calibration else []),
         *(_agreement(validating) if validating else []),
         *([_soft_checks(soft)] if soft else []),
+        *([_below_the_table(below)] if below else []),
     ]
 
 
-def _check(name: str, value: str, limit: str, passed: bool, message: str, fatal: bool = False) -> Check:
+def checked(name: str, value: str, limit: str, passed: bool, message: str, fatal: bool = False) -> Check:
     if passed:
         return Check(name, value, limit, "pass", None)
     return Check(name, value, limit, "fail" if fatal else "warn", message)
 
 
-def _convergence(fit: Fit) -> Check:
+def _one_flow_for_each_head(fit: TableFit, points: list[Point]) -> Check:
+    """Check that a table's points agree. If they do not, offer to keep the branch of the largest flows."""
+    name, limit = "One flow for each head", f"within {SCATTER_PCT:g}%"
+    if fit.is_rating:
+        return Check(name, f"{lines_text(fit.merged)} merged" if fit.merged else "yes", limit, "pass", None)
+    by_flow = sorted(points, key=lambda point: -point.at_design_speed.q_cfs)
+    past_crest = (
+        sorted(point.line for point in by_flow[n:])
+        for n in range(2, len(by_flow))
+        if {by_flow[n - 1].line, by_flow[n].line} & set(fit.conflicting)
+        and by_flow[n].at_design_speed.tsh_ft <= by_flow[n - 1].at_design_speed.tsh_ft
+    )
+    message = (
+        f"On {lines_text(fit.conflicting)} one head has several flows, or the flow rises with the "
+        "head, and a table can hold neither. Check the values there."
+    )
+    if lines := next(past_crest, None):
+        message += (
+            " If this is the saddle of an axial pump, or a flat top, the head alone does not tell the flow. Then keep "
+            f"the branch of larger flows: add a column use, with no on {lines_text(lines)} and any other of less flow. "
+            "Flows at higher heads will be flagged as estimates."
+        )
+    return Check(name, f"not on {lines_text(fit.conflicting)}", limit, "fail", message)
+
+
+def _below_the_table(lines: list[int]) -> Check:
+    message = (
+        f"The head on {lines_text(lines)} of the gaugings is well below the table's, where its first flow is only "
+        "held. Add a point of lower head to the curve."
+    )
+    return checked("Gaugings below the table", lines_text(lines), "none", False, message)
+
+
+def _convergence(fit: Fit, advice: str) -> Check:
     message = (
         f"The fit did not converge: no C from {C_RANGE[0]:g} to {C_RANGE[1]:g} is best, so the points do not "
         "have the shape of a pump curve. Check them, add points over a wider range of heads, or hold C with fix."
     )
     value = "converged" if fit.converged else "no optimum"
-    return _check("Convergence", value, "converged", fit.converged, message, fatal=True)
+    return checked("Convergence", value, "converged", fit.converged, message + advice, fatal=True)
 
 
 def _signs(fit: Fit) -> Check:
@@ -125,13 +160,13 @@ def _signs(fit: Fit) -> Check:
         f"The fit has {value}, but a pump's flow is above zero and falls as the head rises. "
         "Check the columns, and that the head is tailwater minus headwater."
     )
-    return _check("Signs", value, "A > 0, B < 0", fit.has_pump_signs, message, fatal=True)
+    return checked("Signs", value, "A > 0, B < 0", fit.has_pump_signs, message, fatal=True)
 
 
 def _curvature(fit: Fit) -> Check:
     value = f"C = {fit.c.estimate:.3f}"
     message = f"{value}. A pump curve bends down, so C is normally above 1. Check the points."
-    return _check("Curvature", value, "C > 1", fit.c.estimate > 1, message)
+    return checked("Curvature", value, "C > 1", fit.c.estimate > 1, message)
 
 
 def _confidence_limits(fit: Fit) -> Check:
@@ -146,17 +181,17 @@ def _confidence_limits(fit: Fit) -> Check:
         else "so the data do not determine the rating. Gauge the pump, or test it again, before relying on it."
     )
     message = f"The 95% limits of {names} span zero, {meaning}"
-    return _check("Limits that span zero", names or "none", "none", not names, message)
+    return checked("Limits that span zero", names or "none", "none", not names, message)
 
 
-def _fit_errors(points: list[Point], worst_limit_pct: float, mean_limit_pct: float) -> list[Check]:
+def _fit_errors(points: list[Point], worst_limit_pct: float, mean_limit_pct: float, advice: str) -> list[Check]:
     errors = summarise_errors([point.error_pct for point in points])
     beyond = lines_text([point.line for point in points if abs(point.error_pct) > worst_limit_pct])
     worst = f"The rating misses by more than {worst_limit_pct:g}% on {beyond}, at worst by {errors.worst_pct:+.1f}%."
-    mean = f"The rating misses its points by {errors.mean_abs_pct:.1f}% on average."
+    mean = f"The rating misses its points by {errors.mean_abs_pct:.1f}% on average.{advice}"
     return [
         _percent_check(
-            "Worst error", errors.worst_pct, worst_limit_pct, f"{worst} Check the values there.", signed=True
+            "Worst error", errors.worst_pct, worst_limit_pct, f"{worst} Check the values there.{advice}", signed=True
         ),
         _percent_check("Average absolute error", errors.mean_abs_pct, mean_limit_pct, mean),
     ]
@@ -164,14 +199,14 @@ def _fit_errors(points: list[Point], worst_limit_pct: float, mean_limit_pct: flo
 
 def _percent_check(name: str, value_pct: float, limit_pct: float, message: str, signed: bool = False) -> Check:
     value, limit = (f"{value_pct:+.2f}%", "within") if signed else (f"{value_pct:.2f}%", "at most")
-    return _check(name, value, f"{limit} {limit_pct:g}%", abs(value_pct) <= limit_pct, message)
+    return checked(name, value, f"{limit} {limit_pct:g}%", abs(value_pct) <= limit_pct, message)
 
 
 def _influence(fit: Fit, points: list[Point], weights: Floats) -> Check:
     found = [point.line for point, leans in zip(points, _influential(fit, points, weights), strict=True) if leans]
     value = lines_text(found) if found else "none"
     message = f"The fit leans heavily on {value}. Check the values there, and compare with a fit without them."
-    return _check("Influential points", value, "none", not found, message)
+    return checked("Influential points", value, "none", not found, message)
 
 
 def _influential(fit: Fit, points: list[Point], weights: Floats) -> Bools:
@@ -200,7 +235,7 @@ def _loss_level(calibration: Calibration) -> Check:
         "Review the gaugings, the curve and the piping, "
         'or add calibrate = "scale".'
     )
-    return _check("Calibrated loss level", f"{calibration.level:.2f}", "inside 0 to 1", end is None, message)
+    return checked("Calibrated loss level", f"{calibration.level:.2f}", "inside 0 to 1", end is None, message)
 
 
 def _scale_factor(scale: float) -> Check:
@@ -226,7 +261,7 @@ def _soft_checks(gaugings: list[RatedGauging]) -> Check:
     broken = [gauging.line for gauging in gaugings if not gauging.holds]
     value = f"{len(gaugings) - len(broken)} of {len(gaugings)} hold"
     message = f"The rating is on the wrong side of the soft check on {lines_text(broken)} of the gaugings."
-    return _check("Soft checks", value, "all hold", not broken, message)
+    return checked("Soft checks", value, "all hold", not broken, message)
 
 
 def explain_shutoff(checks: list[Check], source: StationCurve, level: float, foot: float) -> list[Check]:
@@ -245,7 +280,8 @@ def explain_shutoff(checks: list[Check], source: StationCurve, level: float, foo
     )
     message = (
         "Case 8 cannot follow this curve down to shutoff, where the flow falls faster than any power of the head. "
-        f"That is a limit of the equation, and no fault of the points. {cure}"
+        f"That is a limit of the equation, and no fault of the points. {cure} "
+        'Or, to follow the whole curve, add form = "table".'
     )
     return [
         replace(check, message=message) if check.message and check.name in _SHUTOFF_SYMPTOMS else check
@@ -278,128 +314,6 @@ def _heads_that_fit(source: StationCurve, level: float, foot: float) -> tuple[fl
         if fit.is_rating and (100 * misses <= ERROR_LIMITS_PCT["curve"][0] * curve.q_cfs)[curve.used].all():
             return limits
     return None
-
-
-class Drift(Result):
-    """The trend in time of the new rating's errors at the gaugings, in percent a year."""
-
-    pct_per_year: float  # the slope of the new rating's errors against the date, without the outliers
-    standard_error: float  # its standard error
-
-
-@dataclass(frozen=True)
-class Patterns:
-    checks: list[Check]
-    outliers: list[int]
-    drift: Drift | None
-
-
-def find_patterns(gaugings: list[RatedGauging], has_curve: bool) -> Patterns:
-    """Check the gaugings' errors for outliers, and for patterns by date, by speed and by unit.
-
-    Outliers are set aside first, or they would hide the rest. A check that the gaugings cannot decide is left out.
-    """
-    measured = [gauging for gauging in gaugings if gauging.is_measurement and gauging.rated_cfs > 0]
-    if len(measured) < _LEAST_GAUGINGS:
-        return Patterns([], [], None)
-    outliers = _outliers(measured)
-    sound = [gauging for gauging in measured if gauging not in outliers]
-    years, speeds = dates_in_years(sound), np.array([10 * gauging.speed_ratio for gauging in sound])
-    by_date, by_speed = _slope(sound, years, least_span=1), _slope(sound, speeds, least_span=0.5)
-    checks = [
-        *([_trend(*by_date, has_curve)] if by_date else []),
-        *([_speed_dependence(*by_speed)] if by_speed else []),
-        *_unit_difference(sound),
-        _named_outliers(outliers),
-    ]
-    return Patterns(checks, [gauging.line for gauging in outliers], by_date and Drift(*by_date[0]))
-
-
-def _errors_pct(gaugings: list[RatedGauging]) -> Floats:
-    return np.array([gauging.error_pct for gauging in gaugings])
-
-
-def _slope(gaugings: list[RatedGauging], x: Floats, least_span: float) -> tuple[Estimate, float] | None:
-    """Return the slope of the errors against x and its p-value by Student's t, or None if x varies too little."""
-    known = np.isfinite(x)
-    if known.sum() < _LEAST_GAUGINGS or np.ptp(x[known]) < least_span:
-        return None
-    slope = FittedLine.through(
-        x[known], _errors_pct(gaugings)[known], percent_weights(gaugings)[known], _LEAST_SCATTER_PCT
-    ).slope
-    return slope, float(2 * stdtr(known.sum() - 2, -abs(slope.value / slope.standard_error)))
-
-
-def _significance_check(name: str, found: str, p: float, message: str) -> Check:
-    return _check(name, f"{found}, p {'< 0.001' if p < 0.001 else f'= {p:.3f}'}", _P_LIMIT, p >= FALSE_ALARMS, message)
-
-
-def _trend(slope: Estimate, p: float, has_curve: bool) -> Check:
-    found = f"{slope.value:+z.2f} ± {slope.standard_error:.2f}% a year"
-    cure = 'Add calibrate = "drift" for dated ratings that follow it.' if has_curve else "Rate each period on its own."
-    step = "If it changed at one date, give the study a from."
-    cause = "as when a pump wears" if slope.value > 0 else "as after an overhaul or a change of meter"
-    return _significance_check(
-        "trend", found, p, f"The rating's error at the gaugings drifts by {found}, {cause}. {cure} {step}"
-    )
-
-
-def _speed_dependence(slope: Estimate, p: float) -> Check:
-    found = f"{slope.value:+z.1f} ± {slope.standard_error:.1f}% for a tenth of design speed"
-    message = (
-        f"The rating's error at the gaugings changes by {found}, so the affinity laws do not hold here. "
-        "Check the tachometer, design_rpm and the outlet's level."
-    )
-    return _significance_check("speed_dependence", found, p, message)
-
-
-def _unit_difference(gaugings: list[RatedGauging]) -> Iterator[Check]:
-    """Check whether the units differ, by an analysis of variance of the gaugings in which one unit ran alone."""
-    alone = [gauging for gauging in gaugings if gauging.unit]
-    names, groups = np.unique([str(gauging.unit) for gauging in alone], return_inverse=True)
-    if len(names) < 2 or (freedom := len(alone) - len(names)) < 2:
-        return
-    errors_pct, weights = _errors_pct(alone), percent_weights(alone) / percent_weights(alone).mean()
-    means = np.bincount(groups, weights * errors_pct) / np.bincount(groups, weights)
-    between = weights @ (means[groups] - np.average(errors_pct, weights=weights)) ** 2 / (len(names) - 1)
-    within = max(weights @ (errors_pct - means[groups]) ** 2 / freedom, _LEAST_SCATTER_PCT**2)
-    each = ", ".join(f"{mean:+z.1f}% for unit {name}" for name, mean in zip(names, means, strict=True))
-    message = f"The units differ: the rating's mean error is {each}. Give each a study of its own, with units."
-    p = float(fdtrc(len(names) - 1, freedom, between / within))
-    yield _significance_check("unit_difference", f"{np.ptp(means):.1f}% apart", p, message)
-
-
-def _outliers(gaugings: list[RatedGauging]) -> list[RatedGauging]:
-    """Return the outliers, up to a fifth of the gaugings, by Rosner's generalised ESD test.
-
-    That test finds outliers that hide one another. Gaugings may scatter normally or log-normally, so it is applied to
-    the square root of gauged over rated flow, which is skewed little by either.
-    """
-    roots = np.sqrt([gauging.q_cfs / gauging.rated_cfs for gauging in gaugings])
-    values = 200 * roots / np.median(roots)  # in percent of the flow
-    weights, left, removed, found = percent_weights(gaugings), list(range(len(gaugings))), [], 0
-    for _ in range(max(1, len(gaugings) // 5)):
-        n, own = len(left), weights[left] / weights[left].mean()
-        misses = np.sqrt(own) * (values[left] - np.average(values[left], weights=own))
-        scatter = max(np.sqrt(misses @ misses / (n - 1)), _LEAST_SCATTER_PCT)
-        distances = np.abs(misses) / scatter / np.sqrt(np.maximum(1 - own / n, 1e-9))
-        t = stdtrit(n - 2, 1 - FALSE_ALARMS / (2 * n))
-        removed.append(left.pop(int(distances.argmax())))
-        found = len(removed) if distances.max() > t * np.sqrt((n - 1) / (n - 2 + t**2)) else found
-    return [gaugings[row] for row in sorted(removed[:found])]
-
-
-def _named_outliers(outliers: list[RatedGauging]) -> Check:
-    value = lines_text([gauging.line for gauging in outliers]) if outliers else "none"
-    each = "; ".join(
-        f"line {one.line}{f' ({one.date:%Y-%m-%d})' if one.date else ''}, with an error of {one.error_pct:+.1f}%"
-        for one in outliers
-    )
-    message = (
-        f"Far from the other gaugings: {each}. An outlier still counts in the rating and in gauged. "
-        "Check its field notes, and correct it or set its category to unused."
-    )
-    return _check("outliers", value, "none", not outliers, message)
 
 
 def input_warnings(

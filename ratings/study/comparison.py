@@ -14,8 +14,9 @@ from pumpflow.plumbing.wording import count
 from pumpflow.ratings.flow import rated_flow
 from pumpflow.ratings.forms import at_design_speed
 from pumpflow.ratings.statistics import weighted_mean
-from pumpflow.ratings.study.fitting import NewRating
+from pumpflow.ratings.study.fitting import AnyFit, NewRating
 from pumpflow.ratings.study.hydraulics import AVERAGE, PointLosses, StationCurve, reynolds_number, velocity_fps
+from pumpflow.ratings.table import Table
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.errors import suggest
 from pumpflow.schemas.rating import Gauged, Rating
@@ -26,6 +27,21 @@ from pumpflow.schemas.study import Category, Curve, Gauging, Study
 _NOTICEABLE = 0.005  # the share of a gauged flow by which two outlets must differ to be worth a warning
 
 YEAR_MS = 365.25 * DAY_MS
+
+
+def matching_speed(rating: Rating, design_speed: float) -> float | None:
+    """Return the speed of an existing rating that stands for a study's design speed.
+
+    That is the rating's own design speed, unless it has rows of several speeds that span the study's.
+    """
+    speeds = rating.speeds if isinstance(rating, Table) else ()
+    return design_speed if speeds and speeds[0] <= design_speed <= speeds[-1] else rating.design_speed
+
+
+def design_flow_cfs(rating: Rating, head_ft: Floats, design_speed: float) -> Floats:
+    """Return an existing rating's flows in cfs, to compare with a study's curve at its design speed."""
+    speed = matching_speed(rating, design_speed)
+    return rated_flow(rating, head_ft, None if speed == rating.design_speed else np.array(speed))
 
 
 @dataclass(frozen=True)
@@ -45,7 +61,8 @@ class ExistingRatings:
 
     def design_flow_cfs(self, head_ft: Floats) -> Floats:
         rating = self.current()
-        return rated_flow(rating, head_ft) if rating else np.full_like(head_ft, np.nan)
+        speed = self.study.design_speed_on(self.study.start or self.today) or self.study.latest_design_speed
+        return design_flow_cfs(rating, head_ft, speed) if rating else np.full_like(head_ft, np.nan)
 
     def gauged_flow_cfs(self, gauging: Gauging, at_own_outlet: bool = True) -> float:
         """Return the mean rated flow in cfs of a gauging's units, by the ratings in force on its date.
@@ -249,6 +266,17 @@ def flow_weights(gaugings: list[Gauging]) -> Floats:
     """
     errors_cfs = (gauging.uncertainty_pct * gauging.q_cfs for gauging in gaugings)
     return np.array([1.0 if np.isnan(error) else error**-2 for error in errors_cfs])
+
+
+def heads_and_ratios(gaugings: Sequence[Gauging]) -> tuple[Floats, Floats]:
+    """Return the gaugings' static heads in feet, and their speeds over design speed."""
+    return np.array([one.tsh_ft for one in gaugings]), np.array([one.speed_ratio for one in gaugings])
+
+
+def lines_below(fit: AnyFit, gaugings: Sequence[Gauging]) -> list[int]:
+    """Return the lines of the gaugings at heads so low that the fit only holds its first flow there."""
+    is_held = fit.is_held(*heads_and_ratios(gaugings))
+    return [gauging.line for gauging, held in zip(gaugings, is_held, strict=True) if held]
 
 
 def mean_flows(gaugings: list[Gauging], flow_cfs: Callable[[Floats, Floats], Floats]) -> Floats:

@@ -15,14 +15,13 @@ from pumpflow.ratings.study.calibration import (
     calibrate_losses,
     calibrate_scale,
     calibrating_gaugings,
+    refuse_gaugings_below,
 )
 from pumpflow.ratings.study.checks import (
     Check,
-    Drift,
     check_fit,
     check_gaugings,
     explain_shutoff,
-    find_patterns,
     input_warnings,
 )
 from pumpflow.ratings.study.comparison import (
@@ -38,7 +37,7 @@ from pumpflow.ratings.study.comparison import (
     rate_points,
     summarise_errors,
 )
-from pumpflow.ratings.study.fitting import DatedFit, Fit, FitRefusedError, NewRating, RatedFlow, new_rating
+from pumpflow.ratings.study.fitting import AnyFit, DatedFit, NewRating, RatedFlow, new_rating
 from pumpflow.ratings.study.gauging_needs import Needs, VolumesByBand, gauging_needs
 from pumpflow.ratings.study.hydraulics import (
     AVERAGE,
@@ -49,12 +48,13 @@ from pumpflow.ratings.study.hydraulics import (
     piping_of,
     system_curves,
 )
+from pumpflow.ratings.study.patterns import Drift, find_patterns
 from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.rating import Gauged, Rating
 from pumpflow.schemas.result import Result, ResultList
 from pumpflow.schemas.station import Station, Uncertainties
-from pumpflow.schemas.study import StudyData
+from pumpflow.schemas.study import FitRefusedError, Form, StudyData
 
 _MOST_OUTSIDE_PCT = 10  # of the pumped volume, that a gauging plan may leave out
 
@@ -103,7 +103,8 @@ class RatingAnalysis(Result):
     fitted_to: Literal["curve", "gaugings"]  # what the rating was fitted to
     fitted_file: str  # the file that holds those points
     head_kind: Literal["tdh", "tsh"]  # whether that file gives total dynamic head or static head
-    fit: Fit  # the coefficients
+    form: Form  # the study's form of rating
+    fit: AnyFit  # the coefficients of Case 8, or the table
     head_range_ft: tuple[float, float]  # the lowest and highest static head fitted
     errors: Errors  # the new rating's errors at the fitted points
     checks: list[Check]  # the checks of the fit
@@ -117,7 +118,7 @@ class RatingAnalysis(Result):
     needs: Needs  # the gaugings that are still wanted
     operating_points: list[OperatingPoint]  # the operating point at each of the study's static heads
     system_curves: list[SystemCurve]  # the system curve at each of the study's static heads
-    ratings: list[Rating]  # the new ratings, one for each design speed and each step of a drift
+    ratings: list[Rating]  # the new ratings, one for each design speed, step of a drift and siphon
     warnings: list[str]  # the warnings, which are also printed on standard error
     design_head_range_ft: tuple[float, float]  # the lowest and highest head fitted, moved to design speed
     gauged: Gauged | None  # the gaugings' level against the new rating, if there are two or more
@@ -138,13 +139,9 @@ class RatingAnalysis(Result):
         if self.failed_checks:
             return f"{self.station}: no rating, because the fit fails on {' and '.join(self.failed_checks)}."
         # The repr shows US units beneath, whatever the study's system.
-        a, b, c = self.fit.estimates
         warned = sum(check.verdict == "warn" for check in self.checks)
         verdict = f"{warned} of {len(self.checks)} checks gave a warning" if warned else "Every check passed"
-        return (
-            f"{self.station}: Case 8 with A = {a:.5g}, B = {b:.5g} and C = {c:.5g}, in cfs and ft, "
-            f"at {self.design_rpm:g} {self.speed_unit}. {verdict}."
-        )
+        return f"{self.station}: {self.fit.summary()}, at {self.design_rpm:g} {self.speed_unit}. {verdict}."
 
     @property
     def new(self) -> NewRating:
@@ -197,7 +194,7 @@ def develop_rating(
     study, existing = data.study, ExistingRatings(data.study, station, today)
     curve = data.curve or gaugings_as_curve(data.gaugings_file, data.gaugings, study.latest_design_speed)
     fitted_to: Literal["curve", "gaugings"] = "curve" if data.curve else "gaugings"
-    given = StationCurve(curve, piping_of(study, data.curve), study.fix)
+    given = StationCurve(curve, piping_of(study, data.curve), study.fix, study.form)
     source = given.within(study.fit_heads_ft, study.as_written("fit_heads_ft"))
     calibration, level, shape, new, scaled = _calibrated_fit(data, source, first_month)
     rated = rate_gaugings(data.gaugings, new, existing)
@@ -209,8 +206,8 @@ def develop_rating(
     units = study.own_units
     unscaled = rate_points(source, level, shape, existing) if scaled else points
     checks = check_fit(shape.fit, unscaled, curve.weights[source.curve.used], fitted_to, units)
-    checks = explain_shutoff(checks, source, level, study.foot) if data.curve else checks
-    checks += check_gaugings(rated, calibration, fitted_to) + patterns.checks
+    checks = explain_shutoff(checks, source, level, study.foot) if data.curve and study.form == 8 else checks
+    checks += check_gaugings(new.fit, rated, calibration, fitted_to) + patterns.checks
     checks = [replace(check, message=check.message and study.as_written(check.message)) for check in checks]
     operating = operating_points(study, given, level, new)
     most_cfs = max([point.at_design_speed.q_cfs for point in points] + [point.q_cfs for point in operating])
@@ -224,6 +221,7 @@ def develop_rating(
         fitted_to=fitted_to,
         fitted_file=curve.file,
         head_kind=curve.head_kind,
+        form=study.form,
         fit=new.fit,
         head_range_ft=new.head_range_ft,
         errors=summarise_errors([point.error_pct for point in used]),
@@ -267,6 +265,7 @@ def _calibrated_fit(data: StudyData, source: StationCurve, first_month: int) -> 
         hints += " Only the points within fit_heads_ft count." * bool(study.fit_heads_ft)
         raise InputError(f"{source.curve.file}: {refusal}{study.as_written(hints)}") from None
     try:
+        refuse_gaugings_below(fit, chosen if calibration or study.calibrate != "losses" else [])
         scaled = (
             calibrate_scale(fit, chosen, study.calibrate, first_month)
             if study.calibrate != "losses" and fit.is_rating

@@ -1,9 +1,9 @@
-"""Fitting Case 8 by least squares on the flow, with no starting values, and writing the fit as a station's ratings."""
+"""Fitting Case 8 by least squares on the flow, with no starting values, and writing a fit as a station's ratings."""
 
 import math
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -12,7 +12,7 @@ from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import count
 from pumpflow.ratings.flow import rated_flow
 from pumpflow.ratings.forms import (
-    Case8,
+    FORMS,
     Coefficients,
     at_design_speed,
     bare_flow_cfs,
@@ -21,11 +21,11 @@ from pumpflow.ratings.forms import (
     signed_power,
 )
 from pumpflow.ratings.statistics import coverage_factor
+from pumpflow.ratings.study.tabulating import TableFit
 from pumpflow.schemas.arrays import Bools, Floats
-from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.rating import Gauged, Rating
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.study import HeldCoefficients, Study
+from pumpflow.schemas.study import FitRefusedError, HeldCoefficients, Study
 
 # Far wider than any pump's, so a best C at either end means that there is no optimum.
 C_RANGE = (0.05, 20.0)
@@ -35,10 +35,6 @@ _COEFFICIENT_DIGITS = 8
 # The variance of a flow is a small difference of large terms, so a covariance needs more digits.
 _COVARIANCE_DIGITS = 12
 _TABLE_ROWS = 12
-
-
-class FitRefusedError(InputError):
-    """Raised if the points cannot determine the coefficients and their confidence limits."""
 
 
 class Coefficient(Result):
@@ -56,6 +52,8 @@ class Coefficient(Result):
 
 class Fit(Result):
     """A fit of the Case 8 rating equation: its coefficients, for cfs and feet, and their covariance."""
+
+    title: ClassVar[str] = "Case 8"
 
     a: Coefficient  # coefficient A of Case 8
     b: Coefficient  # coefficient B
@@ -77,13 +75,18 @@ class Fit(Result):
         a, b, c = _with_limits(estimates, covariance := change @ self.covariance @ change.T, self.degrees_of_freedom)
         return replace(self, a=a, b=b, c=c, covariance=covariance)
 
-    def scaled(self, factor: float, standard_error: float, pull: Floats, degrees_of_freedom: int) -> Self:
+    def scaled(
+        self, factor: float, standard_error: float, degrees_of_freedom: int, gauged: tuple[Floats, Floats, Floats]
+    ) -> Self:
         """Return the fit with its flows multiplied by a calibration factor, and its covariance updated to match.
 
-        `pull` is the gradient of the flow at the gaugings by A, B and C, divided by that flow. An error that raises the
-        curve at the gaugings lowers the factor equally, so the factor's standard error replaces the error in the
-        curve's level, and only the error in its shape remains.
+        `gauged` holds the gaugings' heads in feet, speed ratios and weights. An error that raises the curve at the
+        gaugings lowers the factor equally, so the factor's standard error replaces the error in the curve's level, and
+        only the error in its shape remains.
         """
+        head_ft, ratio, weights = gauged
+        slopes = np.array(bare_gradient(self.estimates, head_ft, ratio)) / self.flow_cfs(head_ft, ratio)
+        pull = np.average(slopes, axis=1, weights=weights)
         a, b, c = self.estimates
         level = np.array([a, b, 0])
         change = np.diag([factor, factor, 1]) - factor * np.outer(level, pull)
@@ -111,6 +114,25 @@ class Fit(Result):
     def is_rating(self) -> bool:
         return self.converged and self.has_pump_signs
 
+    @property
+    def size_cfs(self) -> float:
+        """A flow that is in proportion to any calibration factor."""
+        return self.a.estimate
+
+    def summary(self) -> str:
+        return "Case 8 with A = {:.5g}, B = {:.5g} and C = {:.5g}, in cfs and ft".format(*self.estimates)
+
+    def is_held(self, head_ft: Floats, speed_ratio: Floats) -> Bools:
+        """Return a mask that is false throughout, since the equation runs on below the fitted heads."""
+        return np.zeros(len(head_ft), bool)
+
+    def rating_keys(self, foot: float, ranges: dict[str, tuple[float, float]]) -> dict[str, object]:
+        """Return the rounded coefficients, the ranges of head and any covariance, as the keys of a rating."""
+        keys = {key: _rounded(value, _COEFFICIENT_DIGITS) for key, value in zip("abc", self.estimates, strict=True)}
+        covariance = [[_rounded(value, _COVARIANCE_DIGITS) + 0 for value in row] for row in self.covariance]
+        errors = {"covariance": covariance, "degrees_of_freedom": self.degrees_of_freedom}
+        return {"case": 8, **keys, **ranges, **(errors if self.is_free.any() else {})}
+
     def flow_cfs(self, head_ft: Floats, speed_ratio: Floats) -> Floats:
         """Return the fitted flow in cfs at static heads in feet, without the floor and cap that a station applies."""
         return bare_flow_cfs(self.estimates, head_ft, speed_ratio)
@@ -120,6 +142,9 @@ class Fit(Result):
         slopes = np.column_stack(bare_gradient(self.estimates, head_ft, speed_ratio))
         variance = np.einsum("ij,jk,ik->i", slopes, self.covariance, slopes)
         return np.asarray(coverage_factor(self.degrees_of_freedom) * np.sqrt(np.maximum(variance, 0)))
+
+
+AnyFit = Fit | TableFit  # one for each `form` of a study
 
 
 def fit_case8(
@@ -233,20 +258,20 @@ class RatedFlow(Result):
 
     tsh_ft: float  # a static head
     q_cfs: float  # the rated flow at design speed
-    lower_cfs: float  # its lower 95% limit
+    lower_cfs: float  # its lower 95% limit. A table has none
     upper_cfs: float  # its upper 95% limit
 
 
 class DatedFit(NamedTuple):
     start: datetime | None
-    fit: Fit
+    fit: AnyFit
 
 
 @dataclass(frozen=True)
 class NewRating:
     """A study's new rating: the fit, and the `[[ratings]]` blocks that express it in a station file."""
 
-    fit: Fit  # the latest, if a drift gave several
+    fit: AnyFit  # the latest, if a drift gave several
     head_range_ft: tuple[float, float]
     design_head_range_ft: tuple[float, float]
     ratings: list[Rating]  # one for each design speed and step of a drift; none if the fit cannot be a rating
@@ -292,16 +317,13 @@ def new_rating(study: Study, fits: list[DatedFit], head_ft: Floats, speed_ratio:
     keys: dict[str, object] = {
         "set": study.set,
         "units": study.units,
-        "case": 8,
         "speed_unit": study.speed_unit,
         "centerline_ft": study.centerline_ft,
-        **ranges,
+        "source": study.source or source,
     }
     keys["fitted_to_gaugings"] = not study.curve or study.calibrate != "losses"
     ratings: list[Rating] = [
-        Case8.model_validate(
-            keys | _fitted_keys(fit) | _dated_keys(start, design_speed) | {"source": study.source or source}
-        )
+        FORMS[study.form].model_validate(keys | fit.rating_keys(study.foot, ranges) | _dated_keys(start, design_speed))
         for start, design_speed, fit in (_periods(study, fits) if fits[-1].fit.is_rating else [])
     ]
     return NewRating(fits[-1].fit, ranges["head_range_ft"], ranges["design_head_range_ft"], ratings)
@@ -311,17 +333,6 @@ def _rounded_range(head_ft: Floats, foot: float) -> tuple[float, float]:
     """Return the range of the heads in feet, widened to whole hundredths of the study's unit of length."""
     low = math.floor(round(head_ft.min() * foot * 100, 6))
     return low / 100 / foot, max(math.ceil(round(head_ft.max() * foot * 100, 6)), low + 1) / 100 / foot
-
-
-def _fitted_keys(fit: Fit) -> dict[str, object]:
-    """Return a fit's rounded coefficients and covariance as the keys of a `[[ratings]]` block.
-
-    The covariance is left out if every coefficient was given and none was fitted.
-    """
-    coefficients = {key: _rounded(value, _COEFFICIENT_DIGITS) for key, value in zip("abc", fit.estimates, strict=True)}
-    covariance = [[_rounded(value, _COVARIANCE_DIGITS) + 0 for value in row] for row in fit.covariance]
-    errors = {"covariance": covariance, "degrees_of_freedom": fit.degrees_of_freedom}
-    return {**coefficients, **(errors if fit.is_free.any() else {})}
 
 
 def round_heads_ft(low_ft: float, high_ft: float, foot: float) -> Floats:
@@ -340,7 +351,7 @@ def round_step(least: float) -> float:
     return next(power * factor for factor in (1, 2, 5, 10) if power * factor >= least)
 
 
-def _periods(study: Study, fits: list[DatedFit]) -> list[tuple[datetime | None, float, Fit]]:
+def _periods(study: Study, fits: list[DatedFit]) -> list[tuple[datetime | None, float, AnyFit]]:
     """Return the start, design speed and fit of each period. A period starts when the design speed or fit changes."""
     starts = sorted(
         {speed.start or datetime.min for speed in study.design_speeds} | {start for start, _ in fits if start}

@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from pumpflow.ratings.forms import at_design_speed
-from pumpflow.ratings.study.fitting import Fit, NewRating, fit_case8
+from pumpflow.ratings.study.fitting import AnyFit, NewRating, fit_case8
+from pumpflow.ratings.study.tabulating import tabulate
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.study import Curve, Fitting, HeldCoefficients, Pipe, Study
+from pumpflow.schemas.study import Curve, Fitting, Form, HeldCoefficients, Pipe, Study
 
 # The values that the District's tables imply.
 GRAVITY_FTPS2 = 32.2
@@ -134,6 +135,7 @@ class StationCurve:
     curve: Curve
     piping: Piping | None  # always there for a curve of TDH
     held: HeldCoefficients
+    form: Form
 
     def design_heads_ft(self) -> Floats:
         """Return the points' static heads at design speed and average losses."""
@@ -166,11 +168,12 @@ class StationCurve:
         """Whether the static heads differ between minimum and maximum losses, so that they can be calibrated."""
         return not np.allclose(self.tsh_ft(MINIMUM), self.tsh_ft(MAXIMUM))
 
-    def fit(self, level: float) -> Fit:
+    def fit(self, level: float) -> AnyFit:
         curve, used = self.curve, self.curve.used
-        return fit_case8(
-            self.tsh_ft(level)[used], curve.q_cfs[used], curve.speed_ratio[used], curve.weights[used], self.held
-        )
+        points = self.tsh_ft(level)[used], curve.q_cfs[used], curve.speed_ratio[used]
+        if self.form == "table":
+            return tabulate(*points, np.array(curve.lines)[used].tolist())
+        return fit_case8(*points, curve.weights[used], self.held)
 
     def loss_table(self) -> list[dict[str, PointLosses] | None]:
         """Return each point's losses at the minimum, average and maximum level."""
@@ -225,7 +228,7 @@ def operating_points(study: Study, given: StationCurve, level: float, new: NewRa
     source = given.within(study.fit_heads_ft)
     head_ft = np.array(study.static_heads_ft, dtype=float)
     q_cfs, unknown = new.flow_cfs(head_ft), np.full_like(head_ft, np.nan)
-    factor = new.fit.a.estimate / source.fit(level).a.estimate  # of a calibration by scale
+    factor = new.fit.size_cfs / source.fit(level).size_cfs  # of a calibration by scale
     extremes = [
         factor * _fitted_flow_cfs(source, end, head_ft) if source.is_adjustable else unknown
         for end in (MAXIMUM, MINIMUM)
