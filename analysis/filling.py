@@ -4,10 +4,11 @@ A gap is filled by a straight line, or parallel to another gauge. A back-test hi
 in the same way, and compares the estimates with the truth.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -16,13 +17,12 @@ from pumpflow.engine.corrected import markers_of
 from pumpflow.engine.edits import are_gaps, is_good
 from pumpflow.engine.gauges import convert_datum
 from pumpflow.engine.series import NO_READINGS, Readings, Series, joined
-from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, Span, span_text, time_text, to_datetime
+from pumpflow.plumbing.clock import DAY_MS, FOREVER, HOUR_MS, Span, span_text, time_text, to_datetime
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.wording import count
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.station import Station
 
 Rows = tuple[int, int]  # of the good readings at either end of a gap or a stretch
 
@@ -37,9 +37,16 @@ class StageSource(NamedTuple):
     """A stage series, with its plausible range and the longest interval that may be interpolated."""
 
     series: Series
-    station: Station | None  # whose offset converts its datums
+    offsets_ft: Mapping[int, Mapping[str, float]]  # those that convert its datums, by the time from which they hold
     max_gap_ms: int
     range_ft: tuple[float, float]  # of the stages that can be true
+
+    def shifts(self, time: Ints, bits: Bytes) -> Floats:
+        """Return what must be added to readings with these times and statuses, to convert their datums."""
+        shifts = Readings(time, np.zeros(len(time)), bits)
+        for start, stop in pairwise([*sorted(self.offsets_ft), FOREVER]):
+            convert_datum(shifts.between(start, stop), self.offsets_ft[start], self.series.datum)
+        return shifts.value
 
 
 class FillMethod(NamedTuple):
@@ -83,11 +90,9 @@ class GoodStages:
 
     time: Ints
     value: Floats
-    shift: Floats  # what was added to each value to convert its datum
     status: Bytes
     is_gap: Bools  # for each step to the next reading
-    max_gap_ms: int
-    range_ft: tuple[float, float]
+    source: StageSource
 
     @classmethod
     def read(cls, source: StageSource, start: int, stop: int) -> Self:
@@ -101,13 +106,8 @@ class GoodStages:
             if has_left and ((time >= stop).any() or not series.at_or_after(stop + reach)):
                 break
             reach *= 8
-        as_stored = readings.value[good]
-        if source.station:
-            convert_datum(readings, source.station.offsets_ft, series.datum)
-        value, is_gap = readings.value[good], are_gaps(readings, good, source.max_gap_ms)
-        has_offset = source.station and source.station.offsets_ft
-        shift = value - as_stored if has_offset else np.full(len(good), np.nan)
-        return cls(time, value, shift, readings.status[good], is_gap, source.max_gap_ms, source.range_ft)
+        bits, is_gap = readings.status[good], are_gaps(readings, good, source.max_gap_ms)
+        return cls(time, readings.value[good] + source.shifts(time, bits), bits, is_gap, source)
 
     def gaps(self, start: int, stop: int) -> list[Rows]:
         """Return each gap that overlaps [start, stop), as the indices of the readings before and after it."""
@@ -129,7 +129,7 @@ class GoodStages:
 
     def is_plausible(self, first: int, last: int) -> bool:
         values = self.value[self._rows_over(first, last)]
-        return bool(self.range_ft[0] <= values.min() and values.max() <= self.range_ft[1])
+        return bool(self.source.range_ft[0] <= values.min() and values.max() <= self.source.range_ft[1])
 
     def jump(self, first: int, last: int) -> tuple[int, float] | None:
         """Return the end time and size, in feet, of the largest step in a time span, or None if it is not abnormal."""
@@ -149,13 +149,13 @@ class GoodStages:
 
     def has_one_datum(self, rows: Rows) -> bool:
         datums = self.status[rows[0] : rows[1] + 1] & status.ANY_DATUM
-        return bool(np.isfinite(self.shift[rows[0]]) or not (status.NGVD29 in datums and status.NAVD88 in datums))
+        return bool(self.source.offsets_ft or not (status.NGVD29 in datums and status.NAVD88 in datums))
 
     def estimates(self, rows: Rows, other: "GoodStages | None") -> tuple[Ints, Floats]:
         """Return estimated times and stages between two readings, parallel to `other` or else on a straight line."""
         ends, (first, last) = list(rows), self.times(rows)
         if other is None:
-            step = min(HOUR_MS, self.max_gap_ms)
+            step = min(HOUR_MS, self.source.max_gap_ms)
             time = np.arange((first // step + 1) * step, last, step)
         else:
             time = other.time[other.time.searchsorted(first, "right") : other.time.searchsorted(last)]
@@ -171,8 +171,8 @@ class GoodStages:
     def filling(self, gap: Rows, other: "GoodStages | None") -> Readings:
         """Return the estimates for a gap as readings, in the datum of the reading before it."""
         time, value = self.estimates(gap, other)
-        bits = self.status[gap[0]] & status.ANY_DATUM | status.ESTIMATED
-        return Readings(time, value - np.nan_to_num(self.shift[gap[0]]), np.full(len(time), bits, np.uint8))
+        bits = np.full(len(time), self.status[gap[0]] & status.ANY_DATUM | status.ESTIMATED, np.uint8)
+        return Readings(time, value - self.source.shifts(time, bits), bits)
 
 
 class _BackTester:

@@ -11,7 +11,7 @@ from pumpflow.engine.series import Series
 from pumpflow.engine.timeline import Period, periods_in, plan_of
 from pumpflow.plumbing.clock import ALWAYS, FOREVER, HOUR_MS, Span
 from pumpflow.plumbing.units import is_as_large_as
-from pumpflow.schemas.station import ARCHIVE, SeriesList, Station
+from pumpflow.schemas.station import ARCHIVE, EARTHLY_STAGES_FT, SeriesList, Station
 from pumpflow.schemas.status import ANY_DATUM
 
 STAGE, SPEED, OTHER = "stage", "speed or status", "other"
@@ -90,28 +90,36 @@ class SeriesUses:
             return STAGE if is_as_large_as(series.unit, "ft") else SPEED if series.unit in ("rpm", "on/off") else OTHER
         return STAGE if series.statuses(ALWAYS, FOREVER) & ANY_DATUM and not series.is_daily else None
 
-    def as_stage_to_fill(self, series: Series) -> StageSource:
+    def as_stage_to_fill(self, series: Series, within: Span) -> StageSource:
         """Return a stage series for gap filling, with its plausible range narrowed to exclude extreme outliers.
 
         Estimates that are drawn toward an outlier could otherwise make the outlier look plausible.
         """
-        source = self.as_stage(series)
+        source = self.as_stage(series, within)
         far = [use.far_limits_ft(series) for use in self.of(series.id)]
         lows, highs = zip(source.range_ft, *((low + 1, high - 1) for low, high in far), strict=True)
         return source._replace(range_ft=(max(lows), min(highs)))
 
-    def as_stage(self, series: Series, otherwise: StageSource | None = None) -> StageSource:
-        """Return a stage series with the strictest range and gap limits of the stations that use it.
+    def as_stage(self, series: Series, within: Span, otherwise: StageSource | None = None) -> StageSource:
+        """Return a stage series with the strictest range and gap limits of the stations that use it within a span.
 
         If no station uses it, the gap limit and the datum offsets come from `otherwise`, when that is given.
         """
-        stations = [use.station for use in self.of(series.id)]
-        if not stations and otherwise:
-            return self.as_stage(series)._replace(station=otherwise.station, max_gap_ms=otherwise.max_gap_ms)
+        uses = self.of(series.id)
+        if not uses and otherwise:
+            return otherwise._replace(series=series, range_ft=EARTHLY_STAGES_FT)
+        then = [use for use in uses if use.span[0] < within[1] and within[0] < use.span[1]]
+        stations = [use.station for use in then or uses]
         usual = Station.model_fields["max_stage_gap_hours"].default
         hours = min((station.max_stage_gap_hours for station in stations), default=usual)
-        ranges = [station.stage_range_ft for station in stations] or [Station.model_fields["stage_range_ft"].default]
+        ranges = [station.stage_range_ft for station in stations] or [EARTHLY_STAGES_FT]
         low, high = max(low for low, _ in ranges), min(high for _, high in ranges)
-        converting = (station for station in stations if station.offsets_ft)
-        station = next(converting, otherwise.station if otherwise else None)
-        return StageSource(series, station, max(min(round(hours * HOUR_MS), FOREVER), 1), (low, high))
+        converting = next((use.station.name for use in uses if use.station.offsets_ft), None)
+        own = sorted((use for use in uses if use.station.name == converting), key=lambda use: use.span)
+        offsets = {use.span[0] if n else ALWAYS: use.station.offsets_ft for n, use in enumerate(own)}
+        return StageSource(
+            series,
+            offsets or (otherwise.offsets_ft if otherwise else {}),
+            max(min(round(hours * HOUR_MS), FOREVER), 1),
+            (low, high),
+        )

@@ -322,8 +322,10 @@ def _unit_lines(unit: UnitDay, day: date, units: OutputUnits) -> Lines:
         siphoning
     )
     for rating in unit.ratings:
-        outlet = "" if rating.outlet_ft is None else f", centerline {rating.outlet_ft:g} {units.label('ft')}"
-        yield f"  Rating of {rating.label()}. {rating.form_text()}{outlet}"
+        form = rating.form_text()
+        stop = ";" if ";" in form else ","  # after a table's lists
+        outlet = "" if rating.outlet_ft is None else f"{stop} centerline {rating.outlet_ft:g} {units.label('ft')}"
+        yield f"  Rating of {rating.label()}. {form}{outlet}"
         if rating.siphon:
             yield f"  {rating.siphon.text()}"
         yield f"  Source: {rating.source or 'not given'}"

@@ -1,5 +1,6 @@
 """A station's stages, speeds and flows on one axis of time, as a web page or as a Plotly figure."""
 
+import re
 import textwrap
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -111,7 +112,8 @@ def _layout(drawn: Traces, axes: Mapping[str, str], title: str) -> dict[str, Any
             keys["nticks"] = 3
             place = {"xref": "paper", "yref": "paper", "x": 0, "y": (top + below) / 2 / room, "xshift": -_MARGIN["l"]}
             anchors = {"xanchor": "left", "yanchor": "middle", "showarrow": False}
-            layout["annotations"].append({"text": _plain(drawn.panels[panel]), **place, **anchors})
+            text = re.sub(r"^(.{6,}) (?=[a-z]+$)", r"\1<br>", _plain(drawn.panels[panel]))  # as in "Unit 1 siphon"
+            layout["annotations"].append({"text": text, "align": "left", **place, **anchors})
         layout[axis.replace("y", "yaxis")] = keys
     return layout
 

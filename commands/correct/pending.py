@@ -130,14 +130,15 @@ class PendingCorrections:
 
     def plan(self, request: CorrectionRequest, spans: list[Span]) -> Filling:
         """Return the estimates that a fill request would make for the gaps in these spans, without storing them."""
-        target = self.uses.as_stage_to_fill(self._find(request, request.series))
+        within = min(spans)[0], max(stop for _, stop in spans)
+        target = self.uses.as_stage_to_fill(self._find(request, request.series), within)
         if request.like == AUTO:
             others = self._usable_beside(target.series.id)
             like = [other for other in others if self.uses.nature(other) in (STAGE, None) and not other.is_daily]
         else:
             like = [self._neighbour(request, request.like, target.series)] if request.like else []
         method = FillMethod(
-            [self.uses.as_stage(other, target) for other in like], request.like == AUTO, request.max_hours
+            [self.uses.as_stage(other, within, target) for other in like], request.like == AUTO, request.max_hours
         )
         return plan_filling(target, spans, method)
 
@@ -187,7 +188,9 @@ class PendingCorrections:
         wanted, cure = _ONLY_FOR.get(request.kind, (nature, ""))
         if nature not in (wanted, None):
             raise request.error(f"{request.kind} is for a {wanted}, and {series.id} is not one", cure, "kind")
-        periods = (period for use in self.uses.of(series.id) for period in use.speed_periods())
+        periods = [period for use in self.uses.of(series.id) for period in use.speed_periods()]
+        if any(use.role == "status" for use in self.uses.of(series.id)):  # it is a speed for only part of the record
+            periods = [period for period in periods if period.start < request.stop - 1 and request.start < period.stop]
         if request.value == 1 and any(period.rating and period.rating.least_speed > 1 for period in periods):
             problem = f"{series.id} is a speed and not a status, so 1 would mean that the pump moved no water"
             raise request.error(problem, "Give the speed at which it ran, or 0 for a stop.", "value")
@@ -224,7 +227,7 @@ class PendingCorrections:
         fill = fill._replace(
             like=", ".join(dict.fromkeys(gap.like for gap in filled if gap.like)) or None,
             gaps=tuple((to_ms(gap.from_), to_ms(gap.to)) for gap in filled),
-            max_gap_ms=self.uses.as_stage(series).max_gap_ms,
+            max_gap_ms=self.uses.as_stage(series, (request.start, request.stop)).max_gap_ms,
         )
         if filled:
             found = Pieces(in_pieces(series, fill.gaps[0][0], fill.gaps[-1][1] + 1))

@@ -26,7 +26,7 @@ from pumpflow.plumbing.wording import lines_text, listed
 from pumpflow.ratings.forms import FORMS
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.model import Model
-from pumpflow.schemas.rating import SPEED_KEYS
+from pumpflow.schemas.rating import SPEED_KEYS, Gauged, Siphon
 from pumpflow.schemas.station import Station, Unit
 
 Keys = dict[str, Any]
@@ -44,8 +44,8 @@ _NO_GAUGE = "none"
 _STATION_KEYS = [key for key in _model_keys(Station) if key not in ("units", "ratings")]
 _INPUTS = list(dict.fromkeys(role for form in FORMS.values() for role in form.inputs))
 _UNIT_KEYS = ["unit", *(key for key in _model_keys(Unit) if key not in ("name", "inputs", *_GAUGES)), *_INPUTS]
-# Each key of these tables of a rating is a column too. So `siphon` is a unit's series, and `siphon.k` is a rating's.
-_RATING_TABLES = ("siphon", "gauged")
+# Each key of a rating's tables is a column too. So `siphon` is a unit's series, and `siphon.k` is a rating's.
+_INNER_COLUMNS = [f"{model.__name__.lower()}.{key}" for model in (Siphon, Gauged) for key in model.model_fields]
 _FIRST_RATING_KEYS = [
     "set",
     "units",
@@ -55,7 +55,7 @@ _FIRST_RATING_KEYS = [
     *(key for form in FORMS.values() for key in form.coefficient_keys()),
 ]
 _RATING_KEYS = list(dict.fromkeys([*_FIRST_RATING_KEYS, *_model_keys(*FORMS.values())]))
-_COLUMNS = [*_STATION_KEYS, *_UNIT_KEYS, *_RATING_KEYS]
+_COLUMNS = [*_STATION_KEYS, *_UNIT_KEYS, *_RATING_KEYS, *_INNER_COLUMNS]
 _TIME_KEYS = ("from", "until", "in_service_from", "in_service_until", "checks.record_ends")
 _FORMULA_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 # Each of these is text, or a list.
@@ -92,7 +92,7 @@ def sheet_of(stations: Iterable[Station]) -> pa.Table:
     rows = [row for station in stations for row in _rows_of(station)]
     names = sorted(
         dict.fromkeys(key for row in rows for key in row),
-        key=lambda name: _COLUMNS.index(name.partition(".")[0], -len(_RATING_KEYS) * _is_of_rating(name)),
+        key=lambda name: _COLUMNS.index(name if name in _INNER_COLUMNS else name.partition(".")[0]),
     )
     return pa.table({name: _sheet_column([row.get(name) for row in rows]) for name in names})
 
@@ -173,7 +173,7 @@ def _read_station_keys(path: Path, current: Stations) -> tuple[list[_SheetStatio
     """Parse a fleet sheet, and return each station's keys and the error messages for bad cells or conflicting rows."""
     known = {key: ("name",) * (key == "unit") for key in _COLUMNS}
     others = read_small_table(path, known, ["station"]).other_columns
-    if unknown := [name for name in others if name.partition(".")[0] not in (*_TABLES, *_RATING_TABLES)]:
+    if unknown := [name for name in others if name.partition(".")[0] not in _TABLES]:
         raise InputError(
             "\n".join(
                 f"{path}: the column {name} is no key of a station file. {suggest(name, _COLUMNS)} "

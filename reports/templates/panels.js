@@ -133,7 +133,7 @@ function panelsFigure(drawn, findings, marked, width, height) {
     } else {
       Object.assign(axis, { nticks: 3, rangemode: "tozero", tickfont: { size: 10 } });
       const place = { xref: "paper", yref: "paper", x: 0, xanchor: "left", xshift: 2 - MARGIN.l, y: (domain[0] + domain[1]) / 2, yanchor: "middle" };
-      layout.annotations.push({ ...place, text: title, showarrow: false });
+      layout.annotations.push({ ...place, text: title.replace(/^(.{6,}) (?=[a-z]+$)/, "$1<br>"), align: "left", showarrow: false });
     }
     layout[`yaxis${axisOf(name).slice(1)}`] = axis;
     top += sizeOf(name);

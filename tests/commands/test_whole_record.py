@@ -60,10 +60,10 @@ def messages(workspace):
 
 
 @IN_BOTH_SYSTEMS
-def test_the_flows_are_the_same_in_both_systems_and_check_finds_nothing(tmp_path, foot):
+def test_the_flows_are_the_same_in_both_systems_and_check_finds_only_the_steady_stages(tmp_path, foot):
     workspace = station(tmp_path, foot)
     assert flows_of(workspace) == pytest.approx([120, 40, *[120] * 5, 40, 120, 120])
-    assert messages(workspace) == {"tailwater TW is a flat line", "headwater STAFF, STAFF, HW is a flat line"}
+    assert {finding.kind for finding in workspace.check()} == {"flat_line"}
 
 
 @IN_BOTH_SYSTEMS
@@ -149,7 +149,7 @@ def test_a_correction_of_a_staff_gauge_may_not_make_the_head_implausible(tmp_pat
     workspace = write_station(tmp_path, headwater=[keys_in(1)["headwater"][0]], ratings=[RATING])
     workspace.load(steady("STAFF", 10), datum="PLATE")
     workspace.load(steady("TW", 4), steady("N1", 1000))
-    with pytest.raises(PumpflowError, match="the head on 2021-03-0. would be implausible"):
+    with pytest.raises(PumpflowError, match=r"the head on 2021-03-0\d would be implausible"):
         workspace.correct("STAFF", "offset", by=-20, at="2021-03-04", reason="A slip")
 
 
@@ -170,3 +170,25 @@ def test_diff_gives_an_edit_as_a_metric_file_has_it(tmp_path, cli):
     assert "tailwater changed from TW to HW2" in text
     assert "ratings[3].flows_m3s changed from 0.7079211648 to 0.5" in text
     assert "{PLATE = -2.286}" in text
+
+
+def test_a_gap_is_filled_by_the_limit_and_offset_of_each_entry_that_it_meets(tmp_path):
+    first, reset, _ = keys_in(1)["headwater"]
+    workspace = write_station(
+        tmp_path,
+        headwater=[first, reset, {"series": "STAFF", "from": date(2021, 3, 7)} | {"datum_offsets": {"PLATE": -7}}],
+    )
+    workspace.load(frame("STAFF", [("2021-03-01", 10), ("2021-03-05", 9), ("2021-03-07", 9)]), datum="PLATE")
+    workspace.load(steady("TW", 4), steady("N1", 1000))
+    done = workspace.correct("STAFF", "fill", start="2021-03-01", end="2021-03-06", max_hours=100, reason="Lost")
+    assert (len(done.corrections[0].gaps), flows_of(workspace)[:6]) == (1, [91] * 6)
+
+
+def test_a_series_that_began_as_a_status_can_be_set_to_on_only_in_that_time(tmp_path):
+    units = [{"name": "1", "speed": [{"status": "N1"}, {"series": "N1", "from": TELEMETRY}]}]
+    workspace = write_station(tmp_path, units=units)
+    workspace.load(steady("HW", 2), steady("TW", 4), steady("N1", 0))
+    workspace.correct("N1", "set", value=1, at="2021-03-02", reason="The log")
+    assert flows_of(workspace)[:3] == [0, 91, 0]
+    with pytest.raises(PumpflowError, match="is a speed and not a status"):
+        workspace.correct("N1", "set", value=1, at="2021-03-08", reason="The log")

@@ -66,6 +66,13 @@ def test_every_request_names_a_datum_and_each_stage_keeps_it(workspace, service,
     assert set(workspace.readings("ZZ001")[["datum", "value"]].itertuples(index=False)) == {(datum, value)}
 
 
+def test_a_stage_stays_in_the_datum_for_which_its_entry_has_an_offset(workspace, service):
+    write_station(workspace.path, **S99 | {"headwater": [{"series": "ZZ001", "datum_offsets": {"NAVD88": 1.5}}]})
+    workspace.load(frame("ZZ001", [(str(days_ago(40)), 0.5)]), datum="NAVD88")
+    set_sources(workspace, dbhydro(service)).fetch()
+    assert set(workspace.readings("ZZ001")["datum"]) == {"NAVD88"}
+
+
 @pytest.mark.parametrize(
     ("units", "words"),
     [("ft", "does not say which datum"), ("ft NAVD88", 'describes it as "S99_H - Telemetry (ft NGVD')],
