@@ -15,7 +15,7 @@ import polars as pl
 import pyarrow.parquet as pq
 from stations import Bench
 from timing import at_least, at_most, race, show
-from workload import RATING
+from workload import RATING, station_toml
 
 from pumpflow import Workspace
 from pumpflow.commands.record.view import View
@@ -32,10 +32,10 @@ def points(size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return rng.uniform(0.5, 1.5, size), rng.uniform(0.5, 3.5, size), rng.uniform(1000, 1700, size)
 
 
-def polars_case8(table: pl.DataFrame) -> pl.Series:
+def polars_case8(rows: pl.DataFrame) -> pl.Series:
     r, head = pl.col("rpm") / peers.DESIGN_RPM, pl.col("tw").clip(peers.CENTERLINE_FT) - pl.col("hw")
     flow = (r * (peers.A + peers.B * head.sign() * (head.abs() / (r * r)).pow(peers.C))).clip(0)
-    return table.lazy().select(flow).collect(engine="streaming").to_series()
+    return rows.lazy().select(flow).collect(engine="streaming").to_series()
 
 
 def kernel(bench: Bench) -> None:
@@ -73,6 +73,22 @@ def recompute(bench: Bench) -> None:
         )
         print(f"    {times['pumpflow'] / times['decoding']:.1f}x the time of decoding its Parquet alone")
         show(once | times)
+
+
+def table(bench: Bench) -> None:
+    """Race a 20-point table of the usual curve against that curve as Case 8, and against NumPy's `interp`."""
+    case8, tabled = bench.station(), bench.copy("table")
+    curve = {"heads_ft": numpy_peers.TABLE_HEADS_FT.tolist(), "flows_cfs": numpy_peers.TABLE_FLOWS_CFS.tolist()}
+    keys = {"case": "table"} | curve | {key: RATING[key] for key in ("design_rpm", "centerline_ft")}
+    (tabled.path / "config/stations/BENCH.toml").write_text(station_toml(keys))
+    peer = partial(numpy_peers.with_tuned_numpy, case8.path, rating=numpy_peers.table)
+    agree(tabled.daily("BENCH")["flow_cfs"], peer())
+    np.testing.assert_allclose(*(one.daily("BENCH")["flow_cfs"].sum() for one in (tabled, case8)), rtol=0.01)
+    jobs = {"table": partial(tabled.recompute, force=True), "case 8": partial(case8.recompute, force=True)}
+    times = race(jobs | {"tuned numpy": peer}, 9)
+    at_most("a table against Case 8", times["table"] / times["case 8"], 1.5)
+    at_least("a table against tuned NumPy", times["tuned numpy"] / times["table"], 3)
+    show(times)
 
 
 def decoder(root: Path) -> partial[list[int]]:

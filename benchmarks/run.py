@@ -21,6 +21,7 @@ from stations import Bench
 USUAL = {
     "kernel": computing.kernel,
     "recompute": computing.recompute,
+    "table": computing.table,
     "process": whole_commands.as_a_process,
     "new-day": whole_commands.after_a_new_day,
     "breakpoints": whole_commands.breakpoints,

@@ -269,8 +269,9 @@ def _refuse_unsuitable(station: Station, role: str, link: Link) -> None:
 
 def _refuse_unused_offsets(station: Station, entry: DatedSeries, link: Link) -> None:
     """Refuse an entry's own offsets if its readings have no datum, since they would be taken as the station's."""
-    statuses = link.series.statuses(link.start, link.stop)
-    if entry.datum_offsets_ft and link.series.before(link.stop) and not status.datums_in(statuses, link.series.datum):
+    last = link.series.before(link.stop) if entry.datum_offsets_ft else None
+    is_read = last and last.time[0] >= link.start
+    if is_read and not status.datums_in(link.series.statuses(link.start, link.stop), link.series.datum):
         raise InputError(
             f"{station.file}: {link.role} {link.name} has datum_offsets, but its readings are in no datum.\n"
             f"Load its files again with {mention(datum=min(entry.datum_offsets_ft))}, or remove the offsets."

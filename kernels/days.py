@@ -349,6 +349,8 @@ def rate_siphon(tw: Stage, rule: Rule, j: Index, s: SegmentBuffers, first: Index
         elif state & flags.SIPHON:
             state = _with_stages(state | flags.LONG_HOLD * is_long, s.stage[n]) if rule.has_rating else flags.NO_RATING
             state |= flags.PUMP_STOPPED
+        elif s.stage[n] & flags.ADDED_HEADWATER and not state & flags.UNKNOWN:
+            state |= flags.ESTIMATED
         s.flags[n] = state
         if state & flags.SIPHON:
             j = latest(tw.time, s.time[n], j)

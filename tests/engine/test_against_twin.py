@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 import twin
 import twin_holds
+import twin_ratings
+import twin_series
 from building import write_station
 from random_stations import as_frame, random_station
 from seeds import seeds
@@ -49,7 +51,6 @@ def test_the_random_records_reach_every_flag_and_qualifier():
     assert {flag for flag, days in seen.items() if days >= 5} == {"", "M", "E", "P", *FLAGS} - {
         "corrected",
         "approved",
-        "siphon",
     }
 
 
@@ -66,6 +67,45 @@ def test_the_random_records_reach_silences_far_stages_and_fault_statuses(monkeyp
     for station, series in map(random_station, SEEDS[:40]):
         twin.rated_segments(station, "set", series)
     assert (len(seen), min(seen.values()) >= 5) == (6, True)
+
+
+def cases_in(station, unit, rating, start, ends, flags):
+    """Name the forms of rating and of record that gave a segment a flow."""
+    entries = [twin_series.entry_at(twin.references(station, unit).get(role, []), start) for role in twin.STAGES]
+    is_table, uses_stages = (
+        rating["case"] == "table" and "siphon" not in flags,
+        "heads_ft" in rating or "siphon" in flags,
+    )
+    cases = {
+        "fixed capacity": is_table and twin_ratings.is_fixed_capacity(rating),
+        "one curve": is_table and "heads_ft" in rating and "speeds_rpm" not in rating,
+        "rows": is_table and "speeds_rpm" in rating,
+        "clamped table": is_table and "negative_head" in flags and "negative_head" in rating,
+        "siphon forward": "siphon" in flags and max(ends) > 0,
+        "siphon back": min(ends) < 0,
+        "status among speeds": "speed" in unit
+        and "siphon" not in flags
+        and "status" in twin_series.logged_as(unit, start),
+    }
+    cases |= {
+        f"table, {flag}": is_table and flag in flags for flag in ("estimated", "shutoff", "part_running", "long_hold")
+    }
+    cases |= {f"siphon, {flag}": {"siphon", flag} <= flags for flag in ("long_hold", "below_no_flow", "provisional")}
+    cases |= {key: uses_stages and any(key in one for one in entries) for key in ("max_gap_hours", "datum_offsets")}
+    return Counter(cases)
+
+
+def test_the_random_records_reach_tables_siphons_and_the_keys_of_entries():
+    stations = Counter()
+    for station, series in map(random_station, SEEDS[:45]):
+        units, seen = twin.rated_segments(station, "set", series)[2], Counter()
+        for unit in station["units"]:
+            for begin, end, rating in twin.rating_periods(station, "set", unit):
+                for start, _, ends, flags, _ in units[unit["name"]]:
+                    if begin <= start < end and ends and any(ends):
+                        seen.update(cases_in(station, unit, rating, start, ends, flags))
+        stations.update({case: int(times > 0) for case, times in seen.items()})
+    assert min(stations.values()) >= 2, stations
 
 
 @pytest.mark.parametrize("seed", seeds(6))

@@ -58,12 +58,17 @@ class History:
         return "correct", fix
 
     def implausible(self):
-        """The stages that are out of range, and the days with an implausible reading."""
+        """The stages that are out of range or far, and the days with an implausible reading."""
         station, fixes = self.station, list(self.fixes.values())
         low, high = station.get("stage_range_ft", (-1_500, 30_000))
         corrected = twin_corrections.with_corrections(self.series, fixes, station)
         stages = ((name, r) for name in stages_of(station) for r in corrected[name] if twin_series.is_good(r))
-        outside = {(name, r.time) for name, r in stages if not low <= twin_series.in_stations_datum(r, station) <= high}
+        levels = {
+            (name, r.time): twin_series.in_stations_datum(r, twin_series.under_entry_of(station, name))
+            for name, r in stages
+        }
+        outside = {reading for reading, level in levels.items() if not low <= level <= high}
+        outside |= {r for own in twin_series.stage_lists(station) for r in twin.far_stages(own, corrected, station)}
         days = twin.daily_flows(station, "set", self.series, fixes)
         return outside | {day for day, (*_, flags) in days.items() if "implausible" in flags}
 

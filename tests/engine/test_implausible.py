@@ -11,6 +11,7 @@ import pytest
 import twin
 import twin_series
 from building import CASES, RATING, archive, flows_of, frame, station_r, steady, steady_record, write_station
+from random_corrections import statuses_of
 from random_stations import as_frame, random_station
 from seeds import seeds
 
@@ -174,15 +175,15 @@ def test_the_bare_equation_gives_no_infinity_either():
 
 
 def days_that_use(station, series, name, time):
-    """The days whose flow uses a reading, as the twin's flag for an estimated reading shows them."""
+    """The days whose flow uses a reading, as the twin's flag for a provisional reading shows them."""
     marked = {
         key: [
-            reading._replace(code="E" if (key, reading.time) == (name, time) else reading.code.strip("E"))
+            reading._replace(code=reading.code.strip("P"), quality="P" * ((key, reading.time) == (name, time)))
             for reading in rows
         ]
         for key, rows in series.items()
     }
-    return {day for day, (*_, flags) in twin.daily_flows(station, "set", marked).items() if "estimated" in flags}
+    return {day for day, (*_, flags) in twin.daily_flows(station, "set", marked).items() if "provisional" in flags}
 
 
 @pytest.mark.parametrize("seed", seeds(20))
@@ -192,7 +193,7 @@ def test_one_absurd_reading_blanks_the_days_that_used_it_and_moves_no_other(tmp_
     station.pop("hold_last_stop", None)  # under it, the last speed decides what follows as well
     # A speed is judged by the rating in force, so one always is.
     station["ratings"] = [{key: item for key, item in station["ratings"][0].items() if key not in DATED} | LIMIT]
-    statuses = {name for unit in station["units"] for name, _, _ in twin_series.entries_of(unit.get("status", "none"))}
+    statuses = statuses_of(station)
     workspace = write_station(tmp_path, station)
     workspace.load(as_frame(series))
     before = workspace.daily("EX").set_index("date")["flow_cfs"]

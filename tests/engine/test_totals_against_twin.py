@@ -1,11 +1,12 @@
+import random
 from datetime import timedelta
 
 import numpy as np
 import pytest
 import twin
 import twin_totals
-from building import write_station
-from random_stations import as_frame, random_station
+from building import write_settings, write_station
+from random_stations import add_markers, as_frame, random_station, readings
 from seeds import seeds
 
 from pumpflow.engine import inputs
@@ -57,3 +58,18 @@ def test_totals_hours_and_starts_agree_with_the_twin(tmp_path, seed):
     assert whole["volume_acft"] == (pytest.approx(volume) if len(known) == len(days) else None)
     sums = np.sum([counts for unit in running.values() for counts in unit.values()], axis=0)
     assert [whole["run_hours"], whole["starts"]] == pytest.approx(sums)
+
+
+@pytest.mark.parametrize("seed", seeds(6))
+def test_a_groups_series_of_breakpoints_agrees_with_the_twin(tmp_path, seed):
+    rng, hours = random.Random(seed), [24, 9, 80][seed % 3]
+    series = {"S": readings(rng, lambda: round(rng.uniform(-50, 200), 1), {24: 4, 9: 14, 80: 1.5}[hours])}
+    add_markers(rng, series)
+    workspace = write_station(tmp_path)
+    write_settings(workspace, f'groups.G.add = [{{ series = "S", max_gap_hours = {hours} }}]')
+    workspace.load(as_frame(series), unit="cfs", frequency="breakpoint")
+    daily = workspace.daily("G")
+    flows, qualifiers = zip(*(twin_totals.series_day(series["S"], day, hours) for day in daily["date"]), strict=True)
+    assert daily["flow_cfs"].count() > 3
+    assert tuple(daily["qualifier"]) == qualifiers
+    np.testing.assert_allclose(daily["flow_cfs"], np.array(flows, float), rtol=0, atol=1e-9)

@@ -12,7 +12,10 @@ EITHER = ["delete", "missing", "offset", "drift", "scale", "clock", "replace"]
 
 def stages_of(station):
     references = [
-        name for unit in station["units"] for role, name in twin.references(station, unit).items() if role != "speed"
+        name
+        for unit in station["units"]
+        for role, name in twin.references(station, unit).items()
+        if role in twin.STAGES
     ]
     return sorted({name for reference in references for name, _, _ in twin_series.entries_of(reference)})
 
@@ -20,6 +23,14 @@ def stages_of(station):
 def in_use(station):
     references = [name for unit in station["units"] for name in twin.references(station, unit).values()]
     return sorted({name for reference in references for name, _, _ in twin_series.entries_of(reference)})
+
+
+def statuses_of(station):
+    """Return the names of the on/off series, which are units' statuses and siphons."""
+    references = [unit[key] for unit in station["units"] for key in ("status", "siphon") if key in unit]
+    speeds = [entry for unit in station["units"] for entry in twin_series.listed(unit.get("speed", []))]
+    names = {name for reference in references for name, _, _ in twin_series.entries_of(reference)}
+    return names | {entry["status"] for entry in speeds if "status" in entry}
 
 
 def random_fix(rng, station, name):
@@ -35,8 +46,7 @@ def random_fix(rng, station, name):
         if rng.random() < 0.3:
             del fix[key]
     datums = ["NGVD29", "NAVD88"] if "navd88_minus_ngvd29_ft" in station else [station["datum"]]
-    statuses = (twin_series.entries_of(unit["status"]) for unit in station["units"] if "status" in unit)
-    is_status = any(name == entry[0] for entries in statuses for entry in entries)
+    is_status = name in statuses_of(station)
     backup = [
         Reading(start + hours * twin_series.HOUR, round(rng.uniform(1, 5), 2), datum=rng.choice(datums))
         if is_stage

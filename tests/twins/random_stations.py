@@ -2,13 +2,16 @@
 
 import random
 from datetime import datetime, timedelta
+from itertools import product
 
 import pandas as pd
-from twin_series import Reading, entries_of, is_missing
+from twin_series import Reading, entries_of, is_missing, listed, looks_like_a_marker
 
 # The store and the engine both cut the record at 00:00 on 13 January 2019.
 START = datetime(2019, 1, 3)
 DAYS = 24
+# Tests chose these seeds for a rare case, which other forms of rating and of record would hide.
+PLAIN_SEEDS = 28, 51, 73
 
 
 def moment(rng, low=-1, high=DAYS + 1):
@@ -98,6 +101,11 @@ def random_station(seed):
     for unit in station["units"]:
         unit |= maybe(rng, 0.2 * ("speed" in unit), lowest_running_speed=700)
     add_accidents(rng, station, series)
+    if seed not in PLAIN_SEEDS:
+        add_tables(rng, station)
+        add_early_statuses(rng, station, series)
+        add_siphons(rng, station, series)
+        add_staff_gauges(rng, station, series)
     return station, series
 
 
@@ -156,6 +164,100 @@ def add_markers(rng, series):
     for rows in series.values() if rng.random() < 0.25 else ():
         for n in rng.sample(range(len(rows)), min(len(rows), rng.choice([0, 1, 3]))):
             rows[n] = rows[n]._replace(value=rng.choice([-7999, 7999, 9999, -99.99, 999.9, 9.999, 32767, 3.4e38]))
+
+
+def table_row(rng, size, scale):
+    """Draw flows that may have a hump, and that end falling, level, at zero or in several zeros."""
+    flows = sorted((round(scale * rng.uniform(10, 200), 1) for _ in range(size)), reverse=True)
+    if size > 3 and rng.random() < 0.3:
+        flows[:2] = flows[1::-1]
+    zeros = min(rng.choice([0, 0, 1, 2]), size - 1)
+    return [*flows[:-1], flows[-2]] if rng.random() < 0.1 else flows[: size - zeros] + [0] * zeros
+
+
+def table(rng, follows_speed):
+    """Draw a fixed capacity, one curve, or rows at speeds that the logs fall on, between and beyond."""
+    design = {"design_rpm": rng.choice([1000, 1200])}
+    if rng.random() < 0.2:
+        return {"flows_cfs": rng.uniform(20, 200)} | maybe(rng, 0.5, **design)
+    heads = sorted(rng.sample([n / 4 for n in range(-6, 28)], rng.choice([2, 3, 5, 20])))
+    if rng.random() < 0.4:
+        curve = {"heads_ft": heads, "flows_cfs": table_row(rng, len(heads), 1)}
+        return curve | maybe(rng, 1 if follows_speed else 0.5, **design)
+    speeds = sorted(rng.sample([450, 600, 800, 900, 1000, 1100], rng.choice([2, 2, 3])))
+    rows = [table_row(rng, len(heads), speed / 1000) for speed in speeds]
+    return {"heads_ft": heads, "speeds_rpm": speeds, "flows_cfs": rows} | maybe(rng, 0.4, **design)
+
+
+def add_tables(rng, station):
+    chance = rng.choice([0, 0.5, 1])
+    for rating in station["ratings"]:
+        if rng.random() < chance:
+            for key in ("a", "b", "c", "c0", "c1", "c2", "design_rpm"):
+                rating.pop(key, None)
+            units = [unit for unit in station["units"] if unit["name"] in rating.get("units", [unit["name"]])]
+            rating |= {"case": "table"} | table(rng, any("speed" in unit for unit in units))
+
+
+def on_off_series(rng, series, levels):
+    """Add a series that is logged at random or at a steady step, perhaps with a fault value, and return its name."""
+    is_steady = rng.random() < 0.5
+    rows = steady_log(rng, levels) if is_steady else readings(rng, lambda: rng.choice([0, *levels]), rng.choice([1, 6]))
+    for n in rng.sample(range(len(rows)), min(len(rows), rng.choice([0, 0, 1, 2]))):
+        rows[n] = rows[n]._replace(value=rng.choice([255, -1, 0.4, 9999]))
+    series[name := f"G{len(series)}"] = rows
+    return name
+
+
+def add_early_statuses(rng, station, series):
+    """Put a status in the place of one of a unit's speeds."""
+    for unit in station["units"]:
+        if "speed" in unit and rng.random() < 0.35:
+            entries = listed(unit["speed"])
+            if len(entries) == 1:
+                entries = [{"series": None}, entries[0] | {"from": moment(rng, 4, 16)}]
+            unit |= {"speed": entries} | maybe(rng, 0.3, running_at_least=2)
+            entry = rng.choice(entries) if entries[0]["series"] else entries[0]
+            del entry["series"]
+            entry["status"] = on_off_series(rng, series, [1, 2] if "running_at_least" in unit else [1])
+
+
+def add_siphons(rng, station, series):
+    if rng.random() < 0.55:
+        return
+    for unit in rng.sample(station["units"], rng.randint(1, len(station["units"]))):
+        starts = sorted({moment(rng, 1, 18) for _ in range(rng.choice([0, 0, 1, 2]))})
+        firsts = [{}] * (not starts or rng.random() < 0.4) + [{"from": start} for start in starts]
+        entries = [{"series": on_off_series(rng, series, [1])} | first for first in firsts]
+        unit["siphon"] = entries if starts else entries[0]["series"]
+    for rating in station["ratings"]:
+        rating["siphon"] = {"k": rng.uniform(5, 40)} | maybe(rng, 0.5, n=rng.uniform(0.4, 1.5))
+        rating["siphon"] |= maybe(rng, 0.5, reverse_k=rng.choice([0, 12.5]))
+
+
+def add_staff_gauges(rng, station, series):
+    """Give some entries of stages fewer readings and their own limit, or another datum and their own offset."""
+    other_datum = "NGVD29" if station["datum"] == "NAVD88" else "NAVD88"
+    for owner, role in product([station, *station["units"]], ["headwater", "tailwater"]):
+        if role in owner and rng.random() < 0.35:
+            owner[role] = listed(owner[role])
+            for entry in owner[role]:
+                rows = series[entry["series"]]
+                if rng.random() < 0.6:
+                    entry["max_gap_hours"] = rng.choice([9, 24, 30, 80])
+                    rows = rows[:: rng.choice([1, 5]) if entry["max_gap_hours"] >= 24 else 1]
+                if rng.random() < 0.5:
+                    entry["datum_offsets"] = {other_datum: (offset := rng.choice([0.7, -40]))}
+                    rows = [row._replace(datum=row.datum or other_datum) for row in rows]
+                    rows = [
+                        row._replace(value=row.value - offset) if row.datum == other_datum and is_level(row) else row
+                        for row in rows
+                    ]
+                series[entry["series"]] = rows
+
+
+def is_level(reading):
+    return not is_missing(reading) and not looks_like_a_marker(reading.value)
 
 
 def as_frame(series):

@@ -11,18 +11,23 @@ from itertools import pairwise, product
 
 from twin_corrections import is_corrected, spans_in, with_corrections
 from twin_holds import judged_holds
+from twin_ratings import design_speed, follows_speed, is_fixed_capacity, rate, siphon_flow, speed_ratio, static_head
 from twin_series import (
     DAY,
     MARKER,
     Reading,
     entries_of,
+    entry_at,
     far_limits,
     in_stations_datum,
     is_daily,
     is_fault_status,
     is_missing,
+    logged_as,
+    under_entry,
 )
 
+STAGES = "headwater", "tailwater"
 FREE_OUTFALL = [None, None], set(), [None, None]
 
 
@@ -55,7 +60,7 @@ def speed_readings(reference, series, station, unit, end):
     readings = sorted(readings.values())
     if station.get("hold_last_stop") and readings:
         last = readings[-1]
-        if not is_missing(last) and not runs(unit, last.value) and last.time < end:
+        if not is_missing(last) and not runs(logged_as(unit, last.time), last.value) and last.time < end:
             readings[-1:] = [last._replace(quality="P"), Reading(end, None)]
     return readings
 
@@ -66,15 +71,19 @@ def around(readings, t):
     return (readings[n - 1], readings[n]) if 0 < n < len(readings) else None
 
 
-def stage(readings, start, stop, station):
+def stage(readings, reference, start, stop, station):
     """Return the stage at both ends of a segment, the flags of its two readings and their values, or None."""
     pair = around(readings, start)
-    gap = timedelta(hours=station.get("max_stage_gap_hours", 24))
-    if not pair or any(map(is_missing, pair)) or pair[1].time - pair[0].time > gap:
+    if not pair or any(map(is_missing, pair)):
         return None
-    left, right = (in_stations_datum(reading, station) for reading in pair)
+    entries = [entry_at(reference, reading.time) for reading in pair]
+    gap = timedelta(hours=under_entry(station, entries[0]).get("max_stage_gap_hours", 24))
+    if pair[1].time - pair[0].time > gap:
+        return None
+    left, right = (in_stations_datum(pair[n], under_entry(station, entries[n])) for n in (0, 1))
     ends = [left + (right - left) * ((t - pair[0].time) / (pair[1].time - pair[0].time)) for t in (start, stop)]
-    return ends, used(pair[0]) | used(pair[1]), (left, right)
+    sparse = {"estimated"} if entries[0].get("max_gap_hours", 0) > 24 else set()
+    return ends, used(pair[0]) | used(pair[1]) | sparse, (left, right)
 
 
 def rating_periods(station, rating_set, unit):
@@ -82,11 +91,6 @@ def rating_periods(station, rating_set, unit):
     own.sort(key=lambda rating: rating.get("from", datetime.min))
     starts = [rating.get("from", datetime.min) for rating in own] + [datetime.max]
     return [(starts[n], min(rating.get("until", datetime.max), starts[n + 1]), rating) for n, rating in enumerate(own)]
-
-
-def static_head(rating, hw, tw):
-    outlet = rating["invert_ft"] + rating["diameter_ft"] / 2 if "invert_ft" in rating else rating.get("centerline_ft")
-    return max(level for level in (outlet, tw) if level is not None) - hw
 
 
 def stages_are_implausible(station, rating, hw, tw):
@@ -99,8 +103,8 @@ def stages_are_implausible(station, rating, hw, tw):
 
 
 def speed_is_implausible(rating, speed):
-    most = rating.get("max_rpm", 2 * rating.get("design_rpm", math.inf))
-    return speed > most or speed < -0.05 * rating.get("design_rpm", rating.get("max_rpm", 1000))
+    most = rating.get("max_rpm", 2 * (design_speed(rating) or math.inf))
+    return speed > most or speed < -0.05 * (design_speed(rating) or rating.get("max_rpm", 1000))
 
 
 def runs(unit, value):
@@ -108,10 +112,13 @@ def runs(unit, value):
 
 
 def as_status(unit, readings, logged, station):
-    """Return a status as one unit's on and off. A fault value is taken as a marker is."""
+    """Return the readings with each status as one unit's on and off. A fault value is taken as a marker is."""
     result = []
-    for name, start, stop in entries_of(unit["status"]):
+    for name, start, stop in entries_of(unit.get("speed") or unit["status"]):
         own, known = ([r for r in rows if start <= r.time < stop] for rows in (readings, logged[name]))
+        if "speed" in logged_as(unit, start):
+            result += own
+            continue
         faults = {
             value
             for value in {r.value for r in own if not is_missing(r)}
@@ -130,30 +137,64 @@ def far_stages(reference, series, station):
     far = set()
     for name, start, stop in entries_of(reference):
         own = [r for r in series[name] if start <= r.time < stop and not is_missing(r)]
-        low, high = far_limits(own, station)
-        far |= {r for r in own if not low < in_stations_datum(r, station) < high}
+        settings = under_entry(station, entry_at(reference, start))
+        low, high = far_limits(own, settings)
+        far |= {r for r in own if not low < in_stations_datum(r, settings) < high}
     return far
-
-
-def rate(rating, ratio, hw, tw):
-    head = static_head(rating, hw, tw)
-    h = max(head, 0) if rating.get("negative_head") == "clamp" else head
-    if rating["case"] == 8:
-        a, b, c = rating["a"], rating["b"], rating["c"]
-        q, cap = a * ratio + b * math.copysign(abs(h) ** c, h) * ratio ** (1 - 2 * c), 1.5 * a * ratio
-    else:
-        q, cap = rating["c0"] + rating["c1"] * h + rating["c2"] * h**2, math.inf
-    low, high = rating.get("head_range_ft", (-math.inf, math.inf))
-    tested = head
-    if "design_head_range_ft" in rating:
-        (low, high), tested = rating["design_head_range_ft"], head / ratio**2 if rating["case"] == 8 else head
-    outside = max(low - tested, tested - high)
-    excess = {"shutoff": -q, "capped": q - cap, "negative_head": -head, "outside_range": outside}
-    return min(max(q, 0), cap), {flag for flag, by in excess.items() if by > 1e-6}
 
 
 def rests_on_added(gauges, t):
     return any(first <= r.time <= last for r in around(gauges["headwater"], t) for first, last in gauges["added"])
+
+
+def held(gauges, role, hw, start):
+    """Return the value of a speed or a siphon, or None if it is unknown, its flags, and whether its hold is long."""
+    hold = around(gauges[role], start)
+    if not hold or is_missing(hold[0]):
+        return None, set(), False
+    if hold[0].code == MARKER:
+        return None, {"implausible"}, False
+    is_long, is_silence = gauges["holds"][role][hold[0].time]
+    if is_silence or (is_long and not hw):
+        return None, set(), is_long
+    is_estimate = is_long and "estimated" in hw[1] and rests_on_added(gauges, start)
+    return hold[0].value, used(hold[0]) | ({"estimated"} if is_estimate else set()), is_long
+
+
+def are_wild(gauges, role, start):
+    return [r.code == MARKER or r in gauges["far"][role] for r in around(gauges.get(role, []), start) or ()]
+
+
+def is_unwatched(gauges, start, flags):
+    """Say whether a long hold lies between two wild headwaters, unless its flow is already put down to them."""
+    return all(are_wild(gauges, "headwater", start)) and "implausible" not in flags
+
+
+def lack_of_stages(station, gauges, rating, hw, tw, start):
+    """Return None if the stages can be used, and otherwise the flags of the unknown flow."""
+    if not hw or not tw:
+        return set()
+    is_wild = any(are_wild(gauges, "headwater", start) + are_wild(gauges, "tailwater", start))
+    return {"implausible"} if is_wild or stages_are_implausible(station, rating, hw, tw) else None
+
+
+def while_stopped(station, unit, gauges, rating, hw, tw, start, flags):
+    """Return the flow at each end and the flags of a segment in which the pump moves no water."""
+    if "siphon" not in unit or not entry_at(unit["siphon"], start):
+        return (0.0, 0.0), flags
+    is_open, own_flags, is_long = held(gauges, "siphon", hw, start)
+    if is_open is None:
+        return None, set()
+    if is_open and rating and (lack := lack_of_stages(station, gauges, rating, hw, tw, start)) is not None:
+        return None, lack
+    if is_long and is_unwatched(gauges, start, ()):
+        return None, set()
+    if not is_open:
+        return (0.0, 0.0), flags | own_flags
+    if not rating:
+        return None, {"no_rating"}
+    ends = tuple(siphon_flow(rating, hw[0][n], tw[0][n]) for n in (0, 1))
+    return ends, flags | own_flags | hw[1] | tw[1] | {"siphon"} | ({"long_hold"} if is_long else set())
 
 
 def segment(station, unit, gauges, periods, start, stop):
@@ -163,48 +204,43 @@ def segment(station, unit, gauges, periods, start, stop):
     hold = around(gauges["speed"], start)
     if not hold or is_missing(hold[0]) or not gauges["record"][0] <= start < gauges["record"][1]:
         return None, set(), None
-    speed, flags = hold[0].value, used(hold[0])
-    long_hold, is_silence = gauges["holds"][hold[0].time]
-    hw = stage(gauges["headwater"], start, stop, station)
-    tw = stage(gauges["tailwater"], start, stop, station) if "tailwater" in gauges else FREE_OUTFALL
-    rating = next((rating for begin, end, rating in periods if begin <= start < end), None)
-    if hold[0].code == MARKER or ("speed" in unit and speed_is_implausible(rating or {}, speed)):
-        return None, {"implausible"}, None
-    is_wild = {
-        role: [r.code == MARKER or r in gauges["far"][role] for r in around(gauges[role], start) or ()]
-        for role in gauges["far"]
-    }
-    if is_silence or (long_hold and (not hw or all(is_wild["headwater"]))):
-        return None, set(), None
-    if long_hold and "estimated" in hw[1] and rests_on_added(gauges, start):
-        flags |= {"estimated"}
-    if speed <= 0:
-        return (0.0, 0.0), flags, False
-    share, speed = (
-        min(speed / unit.get("lowest_running_speed", speed), 1),
-        max(speed, unit.get("lowest_running_speed", 0)),
+    unit, names = logged_as(unit, start), references(station, unit)
+    hw, tw = (
+        stage(gauges[role], names[role], start, stop, station) if role in names else FREE_OUTFALL for role in STAGES
     )
+    rating = next((rating for begin, end, rating in periods if begin <= start < end), None)
+    if "speed" in unit and speed_is_implausible(rating or {}, hold[0].value):
+        return None, {"implausible"}, None
+    speed, flags, is_long = held(gauges, "speed", hw, start)
+    if speed is None:
+        return None, flags, None
+    ends, flags, share = at_speed(station, unit, gauges, rating, hw, tw, start, speed, flags, is_long)
+    return (None, set(), None) if is_long and is_unwatched(gauges, start, flags) else (ends, flags, share)
+
+
+def at_speed(station, unit, gauges, rating, hw, tw, start, speed, flags, is_long):
+    """Return what `segment` does, once the speed is known."""
+    if speed <= 0:
+        return *while_stopped(station, unit, gauges, rating, hw, tw, start, flags), False
+    share = min(speed / unit.get("lowest_running_speed", speed), 1)
+    speed = max(speed, unit.get("lowest_running_speed", 0)) if "speed" in unit else None
     if not rating:
         return None, {"no_rating"}, share
-    if "speed" in unit and speed < rating.get("no_flow_rpm", rating["design_rpm"] / 4 if rating["case"] == 8 else 0):
-        return (0.0, 0.0), flags | {"below_no_flow"}, False
-    if not hw or not tw:
-        return None, set(), share
-    if any(map(any, is_wild.values())) or stages_are_implausible(station, rating, hw, tw):
-        return None, {"implausible"}, share
-    ratio = speed / rating["design_rpm"] if "speed" in unit and rating["case"] == 8 else 1
-    (q0, flags0), (q1, flags1) = (rate(rating, ratio, hw[0][n], tw[0][n]) for n in (0, 1))
-    flags |= {"part_running"} if share < 1 else set()
-    return (
-        (share * q0, share * q1),
-        flags | hw[1] | tw[1] | flags0 | flags1 | ({"long_hold"} if long_hold else set()),
-        share,
-    )
+    if speed and speed < rating.get("no_flow_rpm", design_speed(rating) / 4 if follows_speed(rating) else 0):
+        return *while_stopped(station, unit, gauges, rating, hw, tw, start, flags | {"below_no_flow"}), False
+    flags |= ({"part_running"} if share < 1 else set()) | ({"long_hold"} if is_long else set())
+    if is_fixed_capacity(rating):
+        return (share * speed_ratio(rating, speed) * rating["flows_cfs"],) * 2, flags, share
+    if (lack := lack_of_stages(station, gauges, rating, hw, tw, start)) is not None:
+        return None, lack, share
+    (q0, flags0), (q1, flags1) = (rate(rating, speed, hw[0][n], tw[0][n]) for n in (0, 1))
+    return (share * q0, share * q1), flags | hw[1] | tw[1] | flags0 | flags1, share
 
 
 def references(station, unit):
-    roles = {role: unit.get(role) or station.get(role) for role in ("headwater", "tailwater")}
-    return {role: name for role, name in (roles | {"speed": unit.get("speed") or unit["status"]}).items() if name}
+    roles = {role: unit.get(role) or station.get(role) for role in STAGES}
+    roles |= {"speed": unit.get("speed") or unit["status"], "siphon": unit.get("siphon")}
+    return {role: name for role, name in roles.items() if name}
 
 
 def rated_segments(station, rating_set, series, fixes=()):
@@ -228,19 +264,22 @@ def rated_segments(station, rating_set, series, fixes=()):
             for name in daily
         }
         gauges = {role: join(name, stages) for role, name in names.items()}
-        speeds = speed_readings(names["speed"], series, station, unit, last)
-        gauges["speed"] = as_status(unit, speeds, logged, station) if "status" in unit else speeds
+        holds = {}
+        for role, keys in {"speed": unit, "siphon": {"status": unit.get("siphon")}}.items():
+            if role in names:
+                corrected, log = (speed_readings(names[role], rows, station, keys, last) for rows in (series, logged))
+                gauges[role] = as_status(keys, corrected, logged, station)
+                stated = spans_in([names[role]], [fix for fix in fixes if fix["kind"] in ("set", "replace", "missing")])
+                holds[role] = judged_holds(gauges[role], log, stated, station, keys)
         periods = rating_periods(station, rating_set, unit)
         cuts = {*midnights, first, last, *(reading.time for readings in gauges.values() for reading in readings)}
         cuts |= {end for period in periods for end in period[:2]}
         cuts |= {unit[key] for key in ("in_service_from", "in_service_until") if key in unit}
+        cuts |= {start for _, start, _ in entries_of(unit.get("siphon", "none"))}
         gauges["added"] = spans_in([names["headwater"]], [fix for fix in fixes if fix["kind"] in ("fill", "replace")])
         spans = pairwise(sorted(t for t in cuts if midnights[0] <= t <= midnights[-1]))
-        gauges["far"] = {role: far_stages(name, stages, station) for role, name in names.items() if role != "speed"}
-        stated = spans_in([names["speed"]], [fix for fix in fixes if fix["kind"] in ("set", "replace", "missing")])
-        log = speed_readings(names["speed"], logged, station, unit, last)
-        gauges["holds"] = judged_holds(gauges["speed"], log, stated, station, unit)
-        gauges["record"] = first, last
+        gauges["far"] = {role: far_stages(names[role], stages, station) for role in STAGES if role in names}
+        gauges |= {"holds": holds, "record": (first, last)}
         units[unit["name"]] = [(*span, *segment(station, unit, gauges, periods, *span)) for span in spans]
     return midnights, everything, units
 

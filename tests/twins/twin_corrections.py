@@ -14,6 +14,8 @@ from twin_series import (
     in_stations_datum,
     is_good,
     is_missing,
+    span_of_stage,
+    under_entry_of,
     with_markers,
 )
 
@@ -44,7 +46,7 @@ def is_in_range(readings, first, last, station):
     return all(low <= in_stations_datum(r, station) <= high for r in near)
 
 
-def estimates(left, right, other, station):
+def estimates(left, right, other, station, others_station):
     """Estimate a gap in parallel with the other gauge, or without one, hourly on the straight line."""
     length = right.time - left.time
     if other:
@@ -52,7 +54,7 @@ def estimates(left, right, other, station):
     else:
         hours = (left.time.replace(minute=0, second=0, microsecond=0) + n * HOUR for n in range(1, length // HOUR + 2))
         times = [t for t in hours if t < right.time]
-    level = (lambda t: level_at(other, t, station)) if other else (lambda t: 0)
+    level = (lambda t: level_at(other, t, others_station)) if other else (lambda t: 0)
     low, high = (in_stations_datum(end, station) - level(end.time) for end in (left, right))
     back = left.value - in_stations_datum(left, station)
     return [
@@ -63,14 +65,18 @@ def estimates(left, right, other, station):
 
 def planned(fix, series, station):
     """Return a fill with the estimates for each gap that it can fill in the series as they are."""
+    start, stop = span_of_stage(station, fix["series"])
+    station, others_station = (under_entry_of(station, fix.get(key)) for key in ("series", "like"))
     other, hours = series.get(fix.get("like")), fix.get("max_hours", math.inf if "like" in fix else 24)
     gaps = [(a, b) for a, b in gaps_of(series[fix["series"]], station) if a.time < fix["end"] and fix["start"] < b.time]
     gaps = [(a, b) for a, b in gaps if (b.time - a.time) / HOUR <= hours]
-    gaps = [(a, b) for a, b in gaps if other is None or is_known(other, a.time, b.time, station)]
-    gaps = [(a, b) for a, b in gaps if all(is_in_range(own, a.time, b.time, station) for own in ([a, b], other or []))]
-    low, high = far_limits(series[fix["series"]], station)
-    gaps = [gap for gap in gaps if all(low < in_stations_datum(end, station) < high for end in gap)]
-    return fix | {"gaps": [(a.time, b.time, estimates(a, b, other, station)) for a, b in gaps], "ends": gaps}
+    gaps = [(a, b) for a, b in gaps if other is None or is_known(other, a.time, b.time, others_station)]
+    gaps = [(a, b) for a, b in gaps if is_in_range([a, b], a.time, b.time, station)]
+    gaps = [(a, b) for a, b in gaps if is_in_range(other or [], a.time, b.time, others_station)]
+    low, high = far_limits([r for r in series[fix["series"]] if start <= r.time < stop], station)
+    gaps = [gap for gap in gaps if all(low + 1 <= in_stations_datum(end, station) <= high - 1 for end in gap)]
+    guesses = [(a.time, b.time, estimates(a, b, other, station, others_station)) for a, b in gaps]
+    return fix | {"gaps": guesses, "ends": gaps}
 
 
 def is_stale(ends, readings, later):
@@ -191,7 +197,8 @@ def with_corrections(series, fixes, station):
     series, fixes = {name: with_markers(readings) for name, readings in series.items()}, standing_once(fixes)
     for place, fix in enumerate(fixes):
         later = [one for one in fixes[place + 1 :] if one["series"] == fix["series"]]
-        series[fix["series"]] = with_correction(series[fix["series"]], fix, station, later)
+        own = under_entry_of(station, fix["series"])
+        series[fix["series"]] = with_correction(series[fix["series"]], fix, own, later)
     return series
 
 

@@ -4,7 +4,7 @@ from collections import namedtuple
 from datetime import timedelta
 from itertools import pairwise
 
-from twin_series import DAY, MS, entries_of, is_missing
+from twin_series import DAY, MS, entries_of, is_missing, logged_as
 
 Hold = namedtuple("Hold", "start stop length state repeats")
 NO_TIME, YEAR = timedelta(0), 365 * DAY
@@ -14,9 +14,9 @@ def holds_of(readings, unit):
     def state(reading):
         if is_missing(reading):
             return None
+        least = logged_as(unit, reading.time).get("running_at_least", 0)
         return "stopped" if reading.value <= 0 else "running" if reading.value >= least else "others run"
 
-    least = unit.get("running_at_least", 0)
     holds = [Hold(a.time, b.time, b.time - a.time, state(a), state(a) == state(b)) for a, b in pairwise(readings)]
     return [hold for hold in holds if hold.state]
 

@@ -91,13 +91,53 @@ def is_daily(readings):
     return len(readings) >= 30 and at_midnight and steps.count(DAY) >= len(steps) / 2 and has_values
 
 
+def listed(reference):
+    return [{"series": reference}] if isinstance(reference, str) else reference
+
+
 def entries_of(reference):
-    entries = [{"series": reference}] if isinstance(reference, str) else reference
+    entries = listed(reference)
     starts = [entry.get("from", datetime.min) for entry in entries]
-    return zip((entry["series"] for entry in entries), starts, [*starts[1:], datetime.max], strict=True)
+    names = (entry.get("series") or entry["status"] for entry in entries)
+    return zip(names, starts, [*starts[1:], datetime.max], strict=True)
+
+
+def entry_at(reference, t):
+    """Return the entry of a dated list that is in force at a time, or {} before the first."""
+    return next((entry for entry in listed(reference)[::-1] if entry.get("from", datetime.min) <= t), {})
+
+
+def logged_as(unit, t):
+    """Return a unit with either the keys of a status or those of a speed, by which of them is logged at a time."""
+    if "status" in unit or "status" in entry_at(unit["speed"], t):
+        own = {key: item for key, item in unit.items() if key not in ("speed", "lowest_running_speed")}
+        return own | {"status": unit.get("status") or unit["speed"]}
+    return {key: item for key, item in unit.items() if key != "running_at_least"}
+
+
+def under_entry(station, entry):
+    """Return a station with the limit and the offsets of one entry of a stage in place of its own."""
+    limit = {"max_stage_gap_hours": entry["max_gap_hours"]} if "max_gap_hours" in entry else {}
+    return station | limit | {"datum_offsets": station.get("datum_offsets", {}) | entry.get("datum_offsets", {})}
+
+
+def stage_lists(station):
+    owners = station, *station["units"]
+    return [listed(owner[role]) for owner in owners for role in ("headwater", "tailwater") if role in owner]
+
+
+def under_entry_of(station, name):
+    """Return a station as the first entry that has a series as a stage changes it."""
+    return under_entry(station, next((one for own in stage_lists(station) for one in own if one["series"] == name), {}))
+
+
+def span_of_stage(station, name):
+    return next(span for own in stage_lists(station) for series, *span in entries_of(own) if series == name)
 
 
 def in_stations_datum(reading, station):
     if reading.datum in ("", station["datum"]):
         return reading.value
+    if reading.datum in station.get("datum_offsets", {}):
+        return reading.value + station["datum_offsets"][reading.datum]
     return reading.value + station["navd88_minus_ngvd29_ft"] * (1 if station["datum"] == "NAVD88" else -1)

@@ -1,7 +1,8 @@
-"""The twin's plain versions of means over intervals, run hours and starts."""
+"""The twin's plain versions of means over intervals, run hours and starts, and the days of a series of flows."""
 
 from collections import Counter, defaultdict
 from datetime import timedelta
+from itertools import pairwise
 
 import twin
 import twin_corrections
@@ -28,6 +29,21 @@ def interval_flows(station, series, length, fixes=()):
             coverages[t].append(known[t] / length)
             means[t] += volume[t] / known[t].total_seconds() if known[t] else 0
     return {t: twin.published(station, means[t], min(coverages[t]), flags[t]) for t in starts}
+
+
+def series_day(readings, midnight, max_gap_hours=24):
+    """Return the mean flow and the qualifier of one day of a series of breakpoint flows."""
+    volume, known, flags = 0, timedelta(0), set()
+    for left, right in pairwise(twin_series.with_markers(readings)):
+        first, last = max(left.time, midnight), min(right.time, midnight + twin_series.DAY)
+        length = right.time - left.time
+        is_known = all(map(twin_series.is_good, (left, right))) and length <= max_gap_hours * twin_series.HOUR
+        if first < last and is_known:
+            middle = ((first - left.time) + (last - left.time)) / length / 2
+            volume += (left.value + (right.value - left.value) * middle) * ((last - first) / twin_series.DAY)
+            known += last - first
+            flags |= twin.used(left) | twin.used(right) | ({"estimated"} if length > twin_series.DAY else set())
+    return twin.published({}, volume, known / twin_series.DAY, flags)[:2]
 
 
 def running(station, series):
