@@ -188,9 +188,8 @@ class Unit(Model):
     speed: _Speeds | None = None
     status: _Others | None = None
     siphon: _Others | None = None
-    inputs: dict[str, _Others] = Field(
-        default_factory=dict
-    )  # those that a form of rating needs, each a key of the unit
+    # The other series that a form of rating needs. In the file, each is a key of the unit.
+    inputs: dict[str, _Others] = Field(default_factory=dict)
     running_at_least: Positive | None = None
     lowest_running_speed: Positive | None = None
     headwater: _Stages | None = None
@@ -209,6 +208,8 @@ class Unit(Model):
     @model_validator(mode="before")
     @classmethod
     def _gathers_inputs(cls, keys: Any, info: ValidationInfo) -> Any:
+        if isinstance(keys, dict) and "inputs" in keys:
+            raise ValueError("inputs is no key of a unit. Give each series under its own key")
         roles = {role for form in (info.context or {}).get("forms", {}).values() for role in form.inputs}
         if not isinstance(keys, dict) or not (inputs := {role: keys[role] for role in sorted(roles & keys.keys())}):
             return keys

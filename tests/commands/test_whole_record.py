@@ -192,3 +192,8 @@ def test_a_series_that_began_as_a_status_can_be_set_to_on_only_in_that_time(tmp_
     assert flows_of(workspace)[:3] == [0, 91, 0]
     with pytest.raises(PumpflowError, match="is a speed and not a status"):
         workspace.correct("N1", "set", value=1, at="2021-03-08", reason="The log")
+
+
+def test_a_unit_has_no_key_called_inputs(tmp_path):
+    with pytest.raises(PumpflowError, match="inputs is no key of a unit"):
+        write_station(tmp_path, units=[{"name": "1", "speed": "N1", "inputs": {"gate": "G"}}]).daily("EX")

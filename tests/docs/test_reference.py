@@ -33,7 +33,7 @@ def test_the_station_file_page_has_a_valid_example_and_every_key():
     assert toml_file.parse(Station, BLOCK.search(text)["body"], "the example").name == "S99"
     keys = {
         field.alias or name for model in (Station, Unit, *FORMS.values()) for name, field in model.model_fields.items()
-    }
+    } - {"inputs"}  # which a file cannot have
     assert {key for key in keys if f"`{key}`" not in text and f"[[{key}]]" not in text} == set()
 
 
