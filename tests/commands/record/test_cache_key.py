@@ -51,6 +51,12 @@ DECIDING = {
     "rating.units": {"ratings": [CASE_8 | {"units": None}]},
     "rating.set": {"ratings": [CASE_8, CASE_5 | {"set": "new"}]},
 }
+TABLE = {"set": "old", "case": "table", "heads_ft": [0, 8], "speeds_rpm": [500, 1000], "flows_cfs": [[9, 0], [90, 70]]}
+TABLE |= {"siphon": {"k": 20}}
+WITH_TABLE = of_unit(0, siphon="ON") | {"ratings": [TABLE]}
+OF_TABLE = {"heads_ft": [0, 9], "speeds_rpm": [600, 1000], "flows_cfs": [[9, 0], [90, 60]], "siphon": {"k": 21}}
+DECIDING_WITH_TABLE = {f"rating.{key}": {"ratings": [TABLE | {key: value}]} for key, value in OF_TABLE.items()}
+DECIDING_WITH_TABLE["unit.siphon"] = of_unit(0, siphon=[{"series": "ON", "from": DAY}])
 HARMLESS = {
     "station.station": {"station": "OTHER"},
     "station.formerly": {"formerly": ["OLDER"]},
@@ -90,12 +96,13 @@ def keys_with(root, changes):
 def test_every_key_has_a_case():
     models = [("station", Station), ("unit", Unit), *(("rating", form) for form in FORMS.values())]
     keys = {f"{part}.{field.alias or name}" for part, model in models for name, field in model.model_fields.items()}
-    assert keys == DECIDING.keys() | HARMLESS.keys()
+    assert keys - {"unit.inputs"} == {*DECIDING, *DECIDING_WITH_TABLE, *HARMLESS}  # A file cannot have that one.
 
 
-@pytest.mark.parametrize("key", DECIDING)
+@pytest.mark.parametrize("key", [*DECIDING, *DECIDING_WITH_TABLE])
 def test_a_key_that_can_change_a_flow_changes_the_cache_key(root, key):
-    (whole, windows), (usual_whole, usual_windows) = keys_with(root, DECIDING[key]), keys_with(root, {})
+    usual, changes = ({}, DECIDING[key]) if key in DECIDING else (WITH_TABLE, DECIDING_WITH_TABLE[key])
+    (whole, windows), (usual_whole, usual_windows) = keys_with(root, usual | changes), keys_with(root, usual)
     assert whole != usual_whole
     assert windows != usual_windows
 
