@@ -168,8 +168,8 @@ class Impact(Measures, _Scope):
         gives = f"{self.verdict.capitalize()}: set {self.proposed}{' with the what-if' * bool(self.what_if)} gives"
         side = f"{'past' if self.verdict == RELOAD else 'within'} the {self.threshold_pct:g}% threshold"
         if self.reverse_days:
-            forward = self._more_or_less(self.change_in(FORWARD)) or "no more"
-            reverse = self._more_or_less(-self.change_in(REVERSE)) or "no more"
+            forward = self._more_or_less(self.change_in(FORWARD)) or "0.00% more"
+            reverse = self._more_or_less(-self.change_in(REVERSE)) or "0.00% more"
             return (
                 f"{gives} {forward} forward flow and {reverse} reverse flow than {baseline}, as shares of the water "
                 f"moved either way, and the larger change is {side}."

@@ -65,9 +65,10 @@ def test_a_record_that_only_flows_back_has_a_verdict_that_every_command_words(tm
     assert workspace.impact("EX", start="2021-03-04").volume_change_pct == pytest.approx(-25)
     text = cli("impact", "EX", "--report", "impact.html").out
     for shown in text, (tmp_path / "impact.html").read_text():
-        assert "no more forward flow and 12.50% more reverse flow than the archive" in shown
+        assert "0.00% more forward flow and 12.50% more reverse flow than the archive" in shown
     assert "data +0.00, outlet +0.00, equation +0.00, siphon -12.50" in text
     assert re.search(r"\+0.00% +\+12.50% +-12.50%", cli("impact", "--all", "--report", "fleet.html").out)
+    assert "−12.50*" in (tmp_path / "fleet.html").read_text()
     assert "by -12.50% on the days of reverse flow" in cli("status").out
 
 
