@@ -107,25 +107,22 @@ class Comparison:
         return cls(on_days, baseline.on(day), has_baseline, in_record, stopped, include_not_pumped, is_cut_short)
 
     @property
-    def _has_unexplained_flow(self) -> Bools:
-        """A mask of the days with archived flow but zero computed flow, unless a correction or a siphon gives that."""
+    def _has_archived_flow(self) -> Bools:
+        """A mask of the days with a flow in the archive, except where a correction stopped the pumps."""
         has_flow = (np.abs(self.baseline.flow) > 0) & (self.baseline.rating_set == ARCHIVE)
-        is_explained = self.stopped_by_correction | (self.proposed.flags & flags.SIPHON != 0)
-        return np.asarray(has_flow & (self.proposed.flow == 0) & ~is_explained)
+        return np.asarray(has_flow & ~self.stopped_by_correction)
 
     @property
     def unloaded(self) -> Bools:
-        """A mask of the days whose pumping was probably never loaded: the archive has flow, but no speed was read."""
-        return np.asarray(
-            self._has_unexplained_flow & (self.proposed.flags & flags.SPEED_READ == 0) & (self.baseline.flow > 0)
-        )
+        """A mask of the days probably never loaded: only the archive has forward flow, and no speed was read."""
+        is_unread = self.proposed.flags & flags.SPEED_READ == 0
+        return np.asarray(self._has_archived_flow & (self.baseline.flow > 0) & (self.proposed.flow <= 0) & is_unread)
 
     @property
     def not_pumped(self) -> Bools:
         """A mask of the days on which the archive has flow while every pump is stopped and no siphon is open."""
-        return np.asarray(
-            self._has_unexplained_flow & ~self.unloaded & ~turned(self.proposed) & (not self.includes_not_pumped)
-        )
+        is_still = (self.proposed.flow == 0) & ~turned(self.proposed) & (self.proposed.flags & flags.SIPHON == 0)
+        return np.asarray(self._has_archived_flow & is_still & ~self.unloaded & (not self.includes_not_pumped))
 
     @property
     def compared(self) -> Bools:

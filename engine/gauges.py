@@ -86,7 +86,7 @@ class Gauge:
 
     @property
     def name(self) -> str:
-        return ", ".join(link.name for link in self.links)
+        return ", ".join(dict.fromkeys(link.name for link in self.links))
 
     def link_at(self, time: int) -> Link:
         return next((link for link in self.links if time < link.stop), self.links[-1])

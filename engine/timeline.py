@@ -68,20 +68,6 @@ def rating_at(timeline: Timeline, time: int) -> Rating | None:
     return timeline[bisect_right(timeline, time, key=_START) - 1].rating
 
 
-def with_outlets(plan: Plan, outlets: Plan) -> Plan:
-    """Return `plan` with each rating's outlet centerline replaced by that in `outlets` for the same unit and time."""
-    return tuple(
-        tuple(piece for period in timeline for piece in _coalesced(_with_outlets(period, other)))
-        for timeline, other in zip(plan, outlets, strict=True)
-    )
-
-
-def _with_outlets(period: Period, outlets: Timeline) -> Iterator[Period]:
-    for other in periods_in(outlets, period.start, period.stop):
-        rating = period.rating.with_outlet(other.rating.outlet_ft) if period.rating and other.rating else None
-        yield Period(other.start, other.stop, rating, period.in_service)
-
-
 def _own_plan(station: Station, rating_set: str, ratings: Sequence[Rating]) -> Plan:
     return tuple(_timeline(unit, station.entries_of(rating_set), ratings) for unit in station.units)
 

@@ -354,12 +354,12 @@ def rate_siphon(tw: Stage, rule: Rule, j: Index, s: SegmentBuffers, first: Index
         s.flags[n] = state
         if state & flags.SIPHON:
             j = latest(tw.time, s.time[n], j)
-            s.flow_start[n] = _siphon_flow(s.head[n], stage_at(tw.time, tw.value, j, s.time[n]), rule)
-            s.flow_end[n] = _siphon_flow(s.head[m], stage_at(tw.time, tw.value, j, s.time[m]), rule)
+            s.flow_start[n] = siphon_flow(s.head[n], stage_at(tw.time, tw.value, j, s.time[n]), rule)
+            s.flow_end[n] = siphon_flow(s.head[m], stage_at(tw.time, tw.value, j, s.time[m]), rule)
 
 
 @step
-def _siphon_flow(head_ft: float, tw_ft: float, rule: Rule) -> float:
+def siphon_flow(head_ft: float, tw_ft: float, rule: Rule) -> float:
     """Return the flow through an open siphon. Water flows back to the intake only from a submerged outlet."""
     k, reverse_k, n = rule.siphon
     if head_ft <= 0:

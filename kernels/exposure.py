@@ -3,7 +3,7 @@
 import numpy as np
 
 from pumpflow.kernels.compiling import choose, equation_kernel, kernel
-from pumpflow.kernels.days import _siphon_flow, latest, stage_at
+from pumpflow.kernels.days import latest, siphon_flow, stage_at
 from pumpflow.kernels.equations import Equation, rated_head
 from pumpflow.kernels.layout import ONE, ZERO, DaySums, Index, LinearFlow, RatedTerms, Rule, Stage
 from pumpflow.plumbing.clock import DAY_MS
@@ -79,8 +79,8 @@ def sum_siphoning(
         j = latest(tw.time, s.time[n], j)
         for end, flow in ((Index(n), s.start[n]), (Index(n) + ONE, s.end[n])):
             tw_ft = stage_at(tw.time, tw.value, j, s.time[end])
-            higher = _siphon_flow(head_ft[end] + _SIPHON_STEP_FT, tw_ft, rule)
-            lower = _siphon_flow(head_ft[end] - _SIPHON_STEP_FT, tw_ft, rule)
+            higher = siphon_flow(head_ft[end] + _SIPHON_STEP_FT, tw_ft, rule)
+            lower = siphon_flow(head_ft[end] - _SIPHON_STEP_FT, tw_ft, rule)
             out[0 if flow > 0 else 1, day] += half * flow
             out[2 if tw_ft >= rule.centerline_ft else 3, day] += half * (higher - lower) / (2 * _SIPHON_STEP_FT)
 

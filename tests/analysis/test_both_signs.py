@@ -27,6 +27,12 @@ def station(root, archive=(84,) * 3 + (-42,) * 6, old=OLD, new=None, **keys):
     return workspace
 
 
+def test_back_flow_does_not_replace_archived_pumping_whose_speeds_were_never_loaded(tmp_path):
+    workspace = station(tmp_path, archive=(84,) * 3 + (-42, 84, -42, -42, -42, -42))
+    workspace.correct("N1", "delete", start="2021-03-05", end="2021-03-05", reason="As if it was never loaded")
+    assert [day.day for day in workspace.impact("EX").unloaded_days] == [5]
+
+
 def test_totals_give_the_net_and_the_reverse_volume(tmp_path, cli):
     workspace, dates = station(tmp_path), {"start": "2021-03-01", "end": "2021-03-09", "by": "all"}
     write_settings(workspace, '[groups.G]\nadd = ["EX"]\n')
