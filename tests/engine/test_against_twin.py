@@ -11,7 +11,7 @@ import twin
 import twin_holds
 import twin_ratings
 import twin_series
-from building import write_station
+from building import RATING, flows_of, frame, steady, steady_record, write_station
 from random_stations import as_frame, random_station
 from seeds import seeds
 
@@ -154,3 +154,22 @@ def test_breakpoints_and_explanations_add_up_to_the_daily_means(tmp_path, cli, s
         units = cli("explain", "EX", day.date(), "--json").json["units"]
         shares = [segment["share_cfs"] or 0 for unit in units for segment in unit["segments"]]
         assert sum(shares) == pytest.approx(flow, abs=1e-9)
+
+
+def test_a_siphon_held_closed_over_a_filled_headwater_is_an_estimate(tmp_path):
+    """The random corrections seldom reach this rule."""
+    units, ratings = [{"name": "1", "speed": "N1", "siphon": "S"}], [RATING | {"siphon": {"k": 20}}]
+    workspace = write_station(tmp_path, units=units, ratings=ratings)
+    headwater = steady("HW", 2, end="2021-03-04"), steady("HW", 2, start="2021-03-06")
+    closed = frame("S", [("2021-03-01", 0), ("2021-03-11", 0)])
+    workspace.load(pd.concat([*headwater, steady("TW", 4), steady("N1", 0), closed]))
+    assert flows_of(workspace) == [0] * 3 + [None] * 2 + [0] * 5
+    workspace.correct("HW", "fill", start="2021-03-04", end="2021-03-05", max_hours=48, reason="A test")
+    assert list(workspace.daily("EX")["qualifier"]) == [""] * 3 + ["E"] * 2 + [""] * 5
+
+
+def test_an_entrys_offsets_are_not_refused_before_it_has_readings(tmp_path):
+    later = {"series": "STAFF", "from": pd.Timestamp("2021-04-01").date(), "datum_offsets": {"NAVD88": 1}}
+    workspace = write_station(tmp_path, headwater=[{"series": "HW"}, later])
+    workspace.load(steady_record(), steady("STAFF", 1, datum="NAVD88"))
+    assert flows_of(workspace) == [91] * 10
