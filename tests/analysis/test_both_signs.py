@@ -28,9 +28,13 @@ def station(root, archive=(84,) * 3 + (-42,) * 6, old=OLD, new=None, **keys):
 
 
 def test_back_flow_does_not_replace_archived_pumping_whose_speeds_were_never_loaded(tmp_path):
-    workspace = station(tmp_path, archive=(84,) * 3 + (-42, 84, -42, -42, -42, -42))
-    workspace.correct("N1", "delete", start="2021-03-05", end="2021-03-05", reason="As if it was never loaded")
-    assert [day.day for day in workspace.impact("EX").unloaded_days] == [5]
+    workspace = write_station(tmp_path, units=UNITS, ratings=[OLD], archive="Q")
+    record = [steady(name, value, end="2021-03-05") for name, value in {"HW": 2, "TW": 6, "SI": 1}.items()]
+    speeds = frame("N1", [("2021-03-01", 0), ("2021-03-04 12:00", 0), ("2021-03-05", 0)])
+    days = frame("Q", [(f"2021-03-0{day}", flow) for day, flow in enumerate([-42, 84, -42, -42], 1)])
+    workspace.load(pd.concat([*record, speeds]), days)
+    impact = workspace.impact("EX")
+    assert ([day.day for day in impact.unloaded_days], impact.days_compared) == ([2], 3)
 
 
 def test_totals_give_the_net_and_the_reverse_volume(tmp_path, cli):
