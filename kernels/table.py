@@ -6,7 +6,7 @@ import numpy as np
 
 from pumpflow.kernels.compiling import choose, step
 from pumpflow.kernels.equations import Derivatives
-from pumpflow.kernels.layout import EXCESS, ONE, Index
+from pumpflow.kernels.layout import EXCESS, ONE, ZERO, Index
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Floats, Ints
 
@@ -30,6 +30,8 @@ class TableEquation(NamedTuple):
 
     @classmethod
     def of(cls, heads_ft: Floats, ratios: Floats, flows_cfs: Floats) -> Self:
+        if len(ratios) == 1:  # move it to design speed
+            heads_ft, ratios, flows_cfs = heads_ft / ratios[0] ** 2, np.ones(1), flows_cfs / ratios[0]
         slopes = np.diff(flows_cfs) / np.diff(heads_ft)
         last_flowing = len(heads_ft) - 1 - (flows_cfs[:, ::-1] > 0).argmax(axis=1)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -40,9 +42,9 @@ class TableEquation(NamedTuple):
         return cls(heads_ft, ratios, flows_cfs, slopes, shutoff_ft, buckets, float(1 / step_ft))
 
     def speed_terms(self, ratio: Floats, inputs: Floats, out: Floats) -> None:
-        """Write each speed's place among the rows, such as 1.5 for half-way between the second and the third."""
+        """Write each speed's place among the rows, such as 1.5 between two of them, or 1 / r² if there is one row."""
         for k in range(len(ratio)):
-            out[k] = 0.0
+            out[k] = choose(len(self.ratios) == 1, 1 / ratio[k] ** 2, 0.0)
         for row in range(len(self.ratios) - 1):
             for k in range(len(ratio)):
                 share = (ratio[k] - self.ratios[row]) / (self.ratios[row + 1] - self.ratios[row])
@@ -52,12 +54,15 @@ class TableEquation(NamedTuple):
         pass
 
     def flow(self, ratio: float, speed_term: float, head_ft: float, head_term: float) -> tuple[float, int]:
+        if len(self.ratios) == 1:  # the usual case needs no division
+            flow, _, raised = _on_row(self, ZERO, head_ft * speed_term)
+            return ratio * flow, raised
         row, share, scale = _rows_at(self, ratio, speed_term)
         flow, _, raised = _on_row(self, row, head_ft * (1 / scale**2))
         if share > 0:
             upper, _, of_upper = _on_row(self, row + ONE, head_ft)
             flow, raised = flow + share * (upper - flow), (raised | of_upper) & _BEYOND | raised & of_upper
-        return scale * flow, raised | choose((len(self.ratios) > 1) & (abs(scale - 1) > EXCESS), _BEYOND, 0)
+        return scale * flow, raised | choose(abs(scale - 1) > EXCESS, _BEYOND, 0)
 
     def derivatives(self, ratio: float, speed_term: float, head_ft: float, head_term: float) -> Derivatives:
         row, share, scale = _rows_at(self, ratio, speed_term)
@@ -92,8 +97,12 @@ def _on_row(table: TableEquation, row: Index, head_ft: float) -> tuple[float, fl
     point = Index(table.buckets[Index(np.int64(bucket))])
     while head_ft >= heads[point + ONE] and point + ONE < last:
         point += ONE
-    slope = choose(head_ft < heads[0], 0.0, table.slopes[row, point])
+    slope = table.slopes[row, point]
     flow = table.flows_cfs[row, point] + slope * (head_ft - heads[point])
+    if heads[0] <= head_ft <= heads[last] and flow > 0:
+        return flow, slope, 0
+    if head_ft < heads[0]:
+        flow, slope = table.flows_cfs[row, 0], 0.0
     is_beyond = (head_ft < heads[0] - EXCESS) | ((head_ft > heads[last] + EXCESS) & (table.flows_cfs[row, last] > 0))
     raised = choose(is_beyond, _BEYOND, 0) | choose(head_ft > table.shutoff_ft[row] + EXCESS, flags.SHUTOFF, 0)
     return choose(flow > 0, flow, 0.0), choose(flow > 0, slope, 0.0), raised

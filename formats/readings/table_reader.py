@@ -102,6 +102,8 @@ def _count_marks(marks: _Marks, rows: slice | Ints, chosen: Bools) -> Counter[Ma
 
 
 def _text_or_null(marks: Categorical[Mark], rows: int) -> pa.Array:
+    if not any(mark.text for mark in marks.values):
+        return pa.nulls(rows, pa.string())
     texts = with_nulls(text_column([mark.text for mark in marks.values]), np.array([not m.text for m in marks.values]))
     return pa.repeat(texts[0], rows) if marks.indices is None else texts.take(to_arrow(marks.indices))
 

@@ -195,10 +195,11 @@ class TimeReader:
         self._swapped.follow(parts, texts, lines)
         if not self._format:
             self._order.arrange(parts, texts, lines)
-        days, real = days_since_1970(parts.year, parts.month, parts.day)
+        ms, real = days_since_1970(parts.year, parts.month, parts.day)
         if (bad := parts.found & ~(real & (parts.clock_ms <= DAY_MS))).any():
             raise self._impossible_error(texts, lines, int(bad.argmax()))
-        ms = days * DAY_MS + np.maximum(parts.clock_ms, 0)
+        ms *= DAY_MS
+        ms += np.maximum(parts.clock_ms, 0)
         return Times(ms, parts.clock_ms == NO_CLOCK, parts.clock_ms == DAY_MS, parts.offset_ms), parts.found
 
     def _read_numeric(
