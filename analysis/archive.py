@@ -35,7 +35,7 @@ def restated(readings: Readings, loads: Ints) -> Bools:
     days, of_day = np.unique(written_days(readings), return_inverse=True)
     latest = np.zeros(len(days), np.int64)
     np.maximum.at(latest, of_day, loads)
-    moved = readings.status & (status.WRITTEN_DAY_BEFORE | status.WRITTEN_DAY_AFTER) != 0
+    moved = days[of_day] != readings.time // DAY_MS
     return np.asarray(moved & (loads < latest[of_day]))
 
 

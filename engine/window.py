@@ -94,7 +94,9 @@ class Window:
         if not needs_judging(drive.gauge, readings.time, readings.value, span, limits):
             return np.zeros_like(readings.status)
         self.used_logs = True
-        return judge_holds(drive.gauge, readings.time, partial(self.inputs.log, drive, *span), span, limits)
+        holds = judge_holds(drive.gauge, readings.time, partial(self.inputs.log, drive, *span), span, limits)
+        holds[readings.status & status.FROM_LOG == status.FROM_LOG] = 0
+        return holds
 
     def _stage(self, gauge: Gauge, readings: Readings) -> layout.Stage:
         station, extremes = self.inputs.station, extremes_of(readings.value)

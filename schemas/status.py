@@ -9,6 +9,8 @@ NAVD88 = 32
 # `24:00` or a zone can put a time on another date than the one written, to which a daily value belongs.
 WRITTEN_DAY_BEFORE = 64
 WRITTEN_DAY_AFTER = 128
+# No time is both. Together they mark a reading of an operator's log, which states that it holds until the next.
+FROM_LOG = WRITTEN_DAY_BEFORE | WRITTEN_DAY_AFTER
 # These four are never stored together. They mark a reading that is missing only until its code is explained.
 UNEXPLAINED = MISSING | ESTIMATED | PROVISIONAL | APPROVED
 

@@ -26,7 +26,7 @@ from pumpflow.plumbing.clock import DAY_MS, Span, joined_spans, span_text, time_
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.readings import READINGS, ReadNotes, SeriesInfo
-from pumpflow.schemas.status import APPROVED, ESTIMATED, MISSING, PROVISIONAL
+from pumpflow.schemas.status import APPROVED, ESTIMATED, FROM_LOG, MISSING, PROVISIONAL
 
 
 @dataclass
@@ -142,7 +142,7 @@ def _as_readings(runs: _Runs, speeds: ParsedReadings, spans: list[Span]) -> pa.T
     ]
     times, values, bits = zip(*kinds, strict=True)
     time, rows = np.unique(np.concatenate(times), return_index=True)
-    status = np.concatenate(bits)[rows]
+    status = np.concatenate(bits)[rows] | np.uint8(FROM_LOG)
     value = np.where(status & MISSING, np.nan, np.concatenate(values)[rows])
     of_run = to_arrow(np.append(np.flatnonzero(lasts), 0)[rows.clip(max=lasts.sum())], known=rows < lasts.sum())
     columns = [to_arrow(time, pa.timestamp("ms")), to_arrow(value), to_arrow(status)]

@@ -160,3 +160,11 @@ def test_a_log_can_replace_a_stuck_speed(workspace, caplog):
     workspace.correct("K7_RPM", "replace", file=path, start=day, end=day, covers=JUNE, reason="The log")
     assert hours_and_days(workspace) == (24 + 9 + 24, 3)
     assert not caplog.text
+
+
+@pytest.mark.parametrize("limit", ["", "max_speed_gap_hours = 2\n"])
+def test_a_logs_stop_is_believed_however_long_and_with_no_headwater(workspace, limit):
+    station = workspace.path / "config/stations/K7.toml"
+    station.write_text(limit + station.read_text())
+    load(workspace, IN_JUNE, covers=(JUNE[0], "1968-12-31"))  # the stages end on 2 September
+    assert hours_and_days(workspace) == (9, 214)

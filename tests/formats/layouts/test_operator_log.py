@@ -10,7 +10,7 @@ import pytest
 from reading_kit import in_small_blocks, read, refusal, saved, workbook, zipped
 
 from pumpflow.schemas.readings import Origin
-from pumpflow.schemas.status import ESTIMATED
+from pumpflow.schemas.status import ESTIMATED, FROM_LOG
 
 JUNE = ("1968-06-01", "1968-06-30")
 HEADER = "Pump,Start,Stop,RPM"
@@ -159,7 +159,7 @@ def test_codes_and_zones_apply_to_a_run(tmp_path):
     found = read(path, timezone="America/New_York")
     assert found.times()[:2] == ["1968-06-02 06:30", "1968-06-02 15:00"]
     assert (found.values(), found.column("code")) == ([1500, 0, None, None], ["E", None, "M", None])
-    assert found.column("status")[:2] == [ESTIMATED, 0]
+    assert found.column("status")[:2] == [FROM_LOG | ESTIMATED, FROM_LOG]
 
 
 def test_the_time_between_two_tables_is_unknown_unless_it_is_covered(tmp_path):
