@@ -347,17 +347,22 @@ def group_comparison(
 ) -> Comparison:
     """Return the signed sum of several stations' comparisons on some days. A day is skipped if any station skips it.
 
-    The flows of `series` count on both sides, and a day that one of them lacks is skipped too.
+    The flows of `series` count on both sides, and a day that one of them lacks is skipped too. If one member
+    has no baseline on a day, that of the others counts as skipped volume.
     """
     proposed = []
     for sign, own in members:
         # No rating bears on water that was not pumped, so it counts as unchanged.
         flow = np.select([own.not_pumped, own.unloaded], [own.baseline.flow, np.nan], own.proposed.flow)
         proposed.append((sign, replace(own.proposed, flow=flow)))
-    baseline = group_flows(name, [*((sign, own.baseline) for sign, own in members), *series]).on(day)
+    baselines = [*((sign, own.baseline) for sign, own in members), *series]
+    baseline = group_flows(name, baselines).on(day)
+    known = np.nansum([np.abs(own.on(day).flow) for _, own in baselines], axis=0)
+    at_stake = np.where(np.isnan(baseline.flow), known, np.abs(baseline.flow))
     in_record = np.logical_and.reduce([np.isin(day, own.proposed.day[own.in_record]) for _, own in members])
     has_baseline, explained = bool(np.isfinite(baseline.flow).any()), np.ones(len(day), bool)
-    return Comparison(group_flows(name, [*proposed, *series]).on(day), baseline, has_baseline, in_record, explained)
+    total = group_flows(name, [*proposed, *series]).on(day)
+    return Comparison(total, baseline, at_stake, has_baseline, in_record, explained)
 
 
 def _attribute_change(scenarios: Mapping[str, Comparison], direction: int) -> tuple[Attribution | None, int]:

@@ -78,6 +78,7 @@ class Comparison:
 
     proposed: Daily
     baseline: Daily
+    at_stake: Floats  # the size of each day's baseline flow, as far as it is known
     has_baseline: bool
     in_record: Bools  # the days that the station's readings reach
     stopped_by_correction: Bools  # the days on which a unit turns in the raw readings, and none in the corrected
@@ -104,7 +105,9 @@ class Comparison:
         on_days = proposed.on(day, flags.OUTSIDE_RECORD)
         stopped = np.isin(day, raw_turning_days) & ~turned(on_days)
         in_record, is_cut_short = np.isin(day, proposed.day), len(day) < len(asked)
-        return cls(on_days, baseline.on(day), has_baseline, in_record, stopped, include_not_pumped, is_cut_short)
+        baseline = baseline.on(day)
+        at_stake = np.abs(np.nan_to_num(baseline.flow))  # so that skipped days of both signs do not cancel
+        return cls(on_days, baseline, at_stake, has_baseline, in_record, stopped, include_not_pumped, is_cut_short)
 
     @property
     def _has_archived_flow(self) -> Bools:
@@ -138,6 +141,7 @@ class Comparison:
             self,
             proposed=self.proposed.where(chosen),
             baseline=self.baseline.where(chosen),
+            at_stake=self.at_stake[chosen],
             in_record=self.in_record[chosen],
             stopped_by_correction=self.stopped_by_correction[chosen],
         )
@@ -148,9 +152,7 @@ def measure(comparison: Comparison, limits: Limits) -> Measures:
     compared = comparison.compared
     old, new = comparison.baseline.flow[compared], comparison.proposed.flow[compared]
     differences = 100 * (new - old)[old != 0] / np.abs(old[old != 0])
-    # Absolute, so that reverse flow on one skipped day cannot hide pumping on another. No rating bears on water
-    # that was not pumped.
-    at_stake = np.abs(np.nan_to_num(comparison.baseline.flow)) * ~comparison.not_pumped
+    at_stake = comparison.at_stake * ~comparison.not_pumped  # no rating bears on water that was not pumped
     skipped = percent(at_stake[~compared].sum(), at_stake.sum())
     forward = percent(volume_in(FORWARD, new) - volume_in(FORWARD, old), np.abs(old).sum())
     reverse = percent(volume_in(REVERSE, old) - volume_in(REVERSE, new), np.abs(old).sum())

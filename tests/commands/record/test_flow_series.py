@@ -1,5 +1,7 @@
 """Groups with a stored series among their members. All data is synthetic: station P moves 96 cfs from 1 January."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -173,6 +175,24 @@ def test_a_series_dilutes_a_change_of_rating_and_its_missing_days_are_skipped(wo
     assert caution(found, "series S")
     with pytest.raises(PumpflowError, match="has only series"):
         workspace.impact("ALONE")
+
+
+@pytest.mark.parametrize("name", ["G", "NET"])
+def test_the_pumping_on_days_that_a_series_lacks_is_skipped_volume(workspace, name):
+    load(workspace, ["04,0,"])
+    found = workspace.impact(name)
+    assert (found.days_skipped, found.volume_skipped_pct, found.verdict) == (3, pytest.approx(75), "undetermined")
+    assert found.water_years[0].volume_skipped_pct == pytest.approx(75)
+
+
+def test_the_pumping_on_days_that_another_stations_archive_lacks_is_skipped_volume(workspace):
+    stations = workspace.path / "config/stations"
+    text = (stations / "P.toml").read_text().replace('"P"', '"R"')
+    (stations / "R.toml").write_text(re.sub("archive = .*", 'archive = "S"', text))
+    settings(workspace, '[groups.G]\nadd = ["P", "R"]')
+    load(workspace, ["04,96,"])
+    found = workspace.impact("G")
+    assert (found.volume_skipped_pct, found.verdict) == (pytest.approx(60), "undetermined")  # 3 days of 96, of 5
 
 
 def test_the_interval_is_that_of_the_pumps_alone_and_says_so(workspace, cli):
