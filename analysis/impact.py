@@ -50,7 +50,6 @@ from pumpflow.engine.timeline import Period, Plan, Timeline, periods_in
 from pumpflow.plumbing.clock import date_ranges, to_date
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.wording import apart_from, count, listed
-from pumpflow.ratings.table import Table
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.correction import CorrectionEntry
@@ -568,7 +567,7 @@ def _cautions_on_the_ratings(exposures: Sequence[tuple[Rating, Exposure]]) -> It
     volume = sum(one.volume + Siphoned.total(one.siphoned.values()).gross for _, one in exposures)
     pumped = dict.fromkeys(rating for rating, one in exposures if not one.is_siphoned_only)
     if outside := percent(sum(one.outside_range for _, one in exposures), volume):
-        at = "heads or speeds" if any(isinstance(rating, Table) and rating.speeds for rating in pumped) else "heads"
+        at = "heads or speeds" if any(len(rating.rated_speeds) > 1 for rating in pumped) else "heads"
         yield f"{_percent_text(outside)} of the proposed volume was pumped at {at} outside the rating's range."
     lacking = [rating.label() for rating in pumped if rating.covariance is None]
     if 0 < len(lacking) < len(pumped):

@@ -85,20 +85,21 @@ def flag_corrected(inputs: StationInputs, bits: Ints, start: int, length_ms: int
 
 
 def refuse_wrong_speeds(inputs: StationInputs, plan: Plan, turning: Iterable[Turning]) -> None:
-    """Raise WrongSpeedError if a unit runs for over a day under a rating, but never within that rating's speeds."""
-    total: Counter[tuple[int, Rating]] = Counter()
-    suitable: set[tuple[int, Rating]] = set()
+    """Raise WrongSpeedError if a series turns for over a day under a rating, but never within that rating's speeds."""
+    total: Counter[tuple[int, Rating, str]] = Counter()
+    suitable: set[tuple[int, Rating, str]] = set()
     for unit, start, total_ms, suitable_ms in turning:
         if rating := rating_at(plan[unit], start):
+            key = unit, rating, inputs.drives[unit].gauge.link_at(start).name
             if suitable_ms:
-                suitable.add((unit, rating))
+                suitable.add(key)
             else:
-                total[unit, rating] += total_ms
-    for (unit, rating), ms in total.items():
-        if ms > DAY_MS and (unit, rating) not in suitable:
+                total[key] += total_ms
+    for (unit, rating, series), ms in total.items():
+        if ms > DAY_MS and (unit, rating, series) not in suitable:
             raise WrongSpeedError(
                 f"{inputs.station.file}: unit {inputs.station.units[unit].name} turns for {ms / HOUR_MS:,.0f} hours "
-                f"under set {rating.set}, but speed {inputs.unit_gauges[unit]['speed'].name} is never between "
+                f"under set {rating.set}, but speed {series} is never between "
                 f"{rating.least_speed:g} and {TOO_FAST * (rating.design_speed or 0):g} rpm.",
                 f"Give design_rpm (now {rating.design_speed:g}) as the series measures it, at the pump or the engine. "
                 "If the series is on/off, name it as status and not as speed.",

@@ -241,6 +241,9 @@ def _refuse_unsuitable(station: Station, role: str, link: Link) -> None:
     if role in ("speed", *_ON_OFF) and series.is_daily:
         harm = "cannot say when it was open" if role == "siphon" else "cannot say when the pump ran"
         raise InputError(f"{subject} {_daily_fault(series, harm)}")
+    if role == "speed" and series.unit == "on/off":
+        entry = f'In a dated list, write {{ status = "{link.name}" }}.'
+        raise InputError(f"{subject} is on/off, so name it as status and not as speed. {entry}")
     if role not in STAGES and (periods := OTHER_PERIODS.get(series.frequency or "")):
         raise InputError(f"{subject} holds values of {periods}, so it is no {role}. Name another series.")
     if role == "archive" and series.statistic not in (None, "MEAN"):
@@ -291,7 +294,9 @@ def _unconvertible_datum(station: Station, link: Link) -> str | None:
 
 def _speed_units(station: Station, link: Link) -> set[str | None]:
     """Return the `speed_unit` of each rating of the units that take their speed from a series."""
-    units = [unit.name for unit in station.units if any(entry.series == link.name for entry in unit.drives("speed"))]
+    units = [
+        unit.name for unit in station.units if any(entry.series == link.name for entry in unit.entries_of("speed"))
+    ]
     return {rating.speed_unit for rating in station.ratings if rating.design_speed and any(map(rating.covers, units))}
 
 
@@ -424,7 +429,7 @@ def status_limits(station: Station, link: Link, running_at_least: float | None) 
 
 def _refuse_unclear(station: Station, link: Link, levels: Floats, limits: StatusLimits) -> None:
     """Raise InputError if a pump's status series looks like a count, a code or a measurement, and not on/off."""
-    users = (unit for unit in station.units if any(entry.series == link.name for entry in unit.drives("status")))
+    users = (unit for unit in station.units if any(entry.series == link.name for entry in unit.entries_of("status")))
     units = [unit.name for unit in users if unit.running_at_least is None]
     odd = levels[limits.are_faults(levels) & (levels > 0)]
     is_measurement = len(odd) > _MOST_FAULT_VALUES or (len(odd) and limits.highest < 2)

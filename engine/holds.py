@@ -38,8 +38,8 @@ class HoldLimits(NamedTuple):
     max_gap_ms: int | None
 
     @classmethod
-    def of(cls, station: Station) -> "HoldLimits":
-        hours = station.max_speed_gap_hours
+    def of(cls, station: Station, role: str) -> "HoldLimits":
+        hours = station.max_speed_gap_hours if role in ("speed", "status") else None
         max_gap_ms = None if hours is None else round(min(hours * HOUR_MS, FOREVER))
         return cls(round(min(station.max_hold_days * DAY_MS, FOREVER)), max_gap_ms)
 

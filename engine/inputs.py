@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
-from itertools import chain, pairwise
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -42,9 +42,9 @@ class Drive(NamedTuple):
         return self.gauge.link_at(time).is_on_off
 
     @property
-    def changes_of_kind(self) -> list[int]:
-        """The times at which a status gives way to a speed, or a speed to a status."""
-        return [later.start for link, later in pairwise(self.gauge.links) if link.is_on_off != later.is_on_off]
+    def changes(self) -> list[int]:
+        """The times at which one series gives way to the next."""
+        return [link.start for link in self.gauge.links[1:]]
 
     def of_unit(self, readings: Readings) -> Floats:
         """Return the values, with each count of running pumps converted to this unit's 0 or 1."""

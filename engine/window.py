@@ -23,7 +23,7 @@ from pumpflow.kernels.equations import Equation
 from pumpflow.plumbing.arrow import pooled
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER
 from pumpflow.plumbing.threads import in_threads
-from pumpflow.ratings.flow import kernel_terms
+from pumpflow.ratings.flow import equation_and_rule
 from pumpflow.schemas import flags, status
 from pumpflow.schemas.arrays import Bytes, Floats, Ints
 from pumpflow.schemas.rating import Rating
@@ -90,7 +90,7 @@ class Window:
         return layout.Speed(readings.time, value, readings.status, self._holds(drive, readings))
 
     def _holds(self, drive: Drive, readings: Readings) -> Bytes:
-        span, limits = (self.start, self.stop), HoldLimits.of(self.inputs.station)
+        span, limits = (self.start, self.stop), HoldLimits.of(self.inputs.station, drive.gauge.role)
         if not needs_judging(drive.gauge, readings.time, readings.value, span, limits):
             return np.zeros_like(readings.status)
         self.used_logs = True
@@ -199,12 +199,12 @@ class Window:
             bits[rows[np.isnan(stage.value[after - 1]) | np.isnan(stage.value[after])]] |= flags.MARKER
 
     def _periods(self, unit: int, timeline: Timeline) -> Iterator[tuple[Period, int]]:
-        """Yield (period, flag) for each period of a timeline in the window, split at the ends of the period of record.
+        """Yield (period, flag) for each period of a timeline in the window, split where the record or a speed ends.
 
         The flag is `OUTSIDE_RECORD`, `OUT_OF_SERVICE`, or 0 if the period's flow must be computed.
         """
         start, stop = max(self.start, self.inputs.start), min(self.stop, self.inputs.stop)
-        changes = [time for time in self.inputs.drives[unit].changes_of_kind if start < time < stop]
+        changes = [time for time in self.inputs.drives[unit].changes if start < time < stop]
         within = ((first, last, 0) for first, last in pairwise([start, *changes, stop]))
         parts = (self.start, start, flags.OUTSIDE_RECORD), *within, (stop, self.stop, flags.OUTSIDE_RECORD)
         for first, last, fixed in parts:
@@ -267,7 +267,7 @@ def map_windows(
 
 @lru_cache
 def _rule(rating: Rating | None, is_on_off: bool, lowest_running_speed: float | None) -> tuple[Equation, layout.Rule]:
-    equation, rule = kernel_terms(rating, is_on_off)
+    equation, rule = equation_and_rule(rating, is_on_off)
     plausible_rpm = max(rule.plausible_rpm[0], -sys.float_info.max), rule.plausible_rpm[1]  # above _MARKED_SPEED
     return equation, rule._replace(plausible_rpm=plausible_rpm, lowest_running_rpm=float(lowest_running_speed or 0))
 

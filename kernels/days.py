@@ -301,7 +301,7 @@ def _state_flags(state: int, stage: int, used_stage: int) -> int:
     stopped = state & ~flags.LONG_HOLD | stop_is_estimate * flags.ESTIMATED
     result = choose(state & flags.RATED != 0, _with_stages(state, used_stage), stopped)
     result = choose(state & flags.NO_RATING != 0, flags.NO_RATING, result)
-    return int(choose((state & flags.LONG_HOLD != 0) & _is_unwatched(stage), flags.UNWATCHED_HOLD | silence, result))
+    return int(choose((state & flags.LONG_HOLD != 0) & _lacks_headwater(stage), flags.UNWATCHED_HOLD | silence, result))
 
 
 @step
@@ -313,7 +313,7 @@ def _with_stages(state: int, stage: int) -> int:
 
 
 @step
-def _is_unwatched(stage: int) -> bool:
+def _lacks_headwater(stage: int) -> bool:
     """Return whether the headwater fails to show that the station's logger was alive."""
     return stage & (flags.NO_HEADWATER | flags.MARKED_HEADWATER) != 0
 
@@ -344,7 +344,7 @@ def rate_siphon(tw: Stage, rule: Rule, j: Index, s: SegmentBuffers, first: Index
         if not state & _OF_SIPHON:
             continue
         is_long, state = state & flags.LONG_SIPHON_HOLD != 0, state & ~flags.LONG_SIPHON_HOLD
-        if is_long and _is_unwatched(s.stage[n]):
+        if is_long and _lacks_headwater(s.stage[n]):
             state = flags.NO_INPUT | flags.PUMP_STOPPED
         elif state & flags.SIPHON:
             state = _with_stages(state | flags.LONG_HOLD * is_long, s.stage[n]) if rule.has_rating else flags.NO_RATING

@@ -38,7 +38,7 @@ class TableEquation(NamedTuple):
             run_out_ft = heads_ft[-1] + flows_cfs[:, -1] / np.abs(slopes[:, -1])
         shutoff_ft = np.where(flows_cfs[:, -1] > 0, run_out_ft, heads_ft.take(last_flowing + 1, mode="clip"))
         edges, step_ft = np.linspace(heads_ft[0], heads_ft[-1], _BUCKETS_A_HEAD * len(heads_ft) + 1, retstep=True)
-        buckets = heads_ft.searchsorted(edges[:-1], "right") - 1
+        buckets = (heads_ft.searchsorted(edges[:-1], "right") - 1).clip(0, len(heads_ft) - 2)
         return cls(heads_ft, ratios, flows_cfs, slopes, shutoff_ft, buckets, float(1 / step_ft))
 
     def speed_terms(self, ratio: Floats, inputs: Floats, out: Floats) -> None:

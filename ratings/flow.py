@@ -11,7 +11,7 @@ from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.rating import USUAL_RPM, Rating, Siphon
 
 
-def kernel_terms(rating: Rating | None, on_off: bool = False) -> tuple[Equation, Rule]:
+def equation_and_rule(rating: Rating | None, on_off: bool = False) -> tuple[Equation, Rule]:
     """Convert a rating, or None for an unrated period, to the equation and the limits that the kernels take.
 
     `on_off` is true for a unit that logs only whether it runs, and not its speed.
@@ -42,7 +42,7 @@ def rated_flow(rating: Rating, head_ft: Floats, speed: Floats | None = None) -> 
 
     `speed` is in the unit of the rating's design speed, which is also its default. Any other input is unknown.
     """
-    equation, rule = kernel_terms(rating, on_off=speed is None)
+    equation, rule = equation_and_rule(rating, on_off=speed is None)
     head, speed = np.broadcast_arrays(head_ft, rule.design_rpm if speed is None else speed)
     points = head.astype(np.float64).ravel(), speed.astype(np.float64).ravel()
     inputs, flow = np.full((len(rating.inputs), head.size), np.nan), np.empty(head.size)

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 _MOST_SHOWN = 12  # numbers of a list, in the line that describes the rating
 
+_Head = Annotated[Number, Field(ge=-1e5, le=1e5)]
+
 
 def _rising(values: tuple[float, ...]) -> tuple[float, ...]:
     for earlier, later in pairwise(values):
@@ -40,7 +42,7 @@ class Table(Rating):
     One flow alone is a fixed capacity, which needs no stages.
     """
 
-    heads_ft: Annotated[tuple[Number, ...], AfterValidator(_rising)] = ()
+    heads_ft: Annotated[tuple[_Head, ...], AfterValidator(_rising)] = ()
     speeds: Annotated[tuple[Positive, ...], AfterValidator(_rising)] = Field((), alias="speeds_rpm")
     flows_cfs: Annotated[tuple[Number | tuple[Number, ...], ...], BeforeValidator(_as_flows), Field(min_length=1)]
 
@@ -66,6 +68,10 @@ class Table(Rating):
     @property
     def rated_speeds(self) -> tuple[float, ...]:
         return self.speeds or super().rated_speeds
+
+    @property
+    def corner_heads_ft(self) -> tuple[float, ...]:
+        return () if self.is_fixed else self.heads_ft
 
     def kernel_equation(self) -> "Equation":
         from pumpflow.kernels.table import FixedEquation, TableEquation

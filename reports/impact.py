@@ -334,11 +334,11 @@ def _draw_curves(review: Review, rating: Rating, overlaps: list[_Overlap], name:
     replaced = [] if review.old_set_is_refused else replaced
     by_head = {head: volume for head, volume in sorted(review.exposures[rating].by_head.items()) if volume}
     head_ft = np.linspace(min(by_head), max(by_head) + 1, 60) / HEAD_BINS_PER_FT
-    if isinstance(rating, Table):  # it is drawn whole, and through its corners
-        heads = np.union1d(head_ft, rating.heads_ft)
+    if rating.corner_heads_ft:  # it is drawn whole, and through its corners
+        heads = np.union1d(head_ft, rating.corner_heads_ft)
         head_ft = np.union1d(heads, np.linspace(heads[0], heads[-1], 60))
     # The same speed for all, so that a change of design speed shows. An on/off unit has no speed.
-    has_speed = any(unit.drives("speed") for unit in review.station.units if rating.covers(unit.name))
+    has_speed = any(unit.entries_of("speed") for unit in review.station.units if rating.covers(unit.name))
     rpm = rating.design_speed if has_speed and rating.follows_speed else None
     chart = charts.figure("Static head (ft)", "Flow of a unit (cfs)", 380)
     for n, old in enumerate(replaced):
@@ -387,7 +387,7 @@ def _add_volumes(chart: Figure, by_head: Mapping[int, float]) -> None:
 
 
 def _mark_range(chart: Figure, rating: Rating, head_ft: Floats) -> None:
-    own = (rating.heads_ft[0], rating.heads_ft[-1]) if isinstance(rating, Table) else ()
+    own = (*rating.corner_heads_ft[:1], *rating.corner_heads_ft[-1:])
     edges = [edge for edge in (*(rating.range_ft or ()), *own) if head_ft[0] < edge < head_ft[-1]]
     for edge in edges:
         charts.add_rule(chart, "Limit of the rating's range", "x", edge, "dot", in_legend=edge == edges[0])

@@ -166,6 +166,11 @@ class Rating(Model):
         """The speeds at which the rating gives its flows, from the lowest."""
         return (self.design_speed,) if self.design_speed else ()
 
+    @property
+    def corner_heads_ft(self) -> tuple[float, ...]:
+        """The heads at which the rating's curve has corners, from the lowest. A smooth curve has none."""
+        return ()
+
     def speed_key(self, key: str) -> str:
         """Return a key such as `design_rpm` as the rating's file spells it."""
         return SPEED_KEYS.get(key, key) if self.speed_unit not in (None, "rpm") else key

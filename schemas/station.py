@@ -200,7 +200,7 @@ class Unit(Model):
     def __hash__(self) -> int:
         return hash(self.name)
 
-    def drives(self, role: str) -> list[DatedSeries]:
+    def entries_of(self, role: str) -> list[DatedSeries]:
         """Return the entries that give the unit's "speed", or those that give its "status"."""
         own = "speed" if self.speed else "status"
         return [entry for entry in self.speed or self.status or () if entry.role_in(own) == role]
@@ -219,9 +219,9 @@ class Unit(Model):
     def _is_complete(self) -> Self:
         if (self.speed is None) == (self.status is None):
             raise ValueError("give either speed (a series in rpm) or status (an on/off series)")
-        if self.running_at_least and not self.drives("status"):
+        if self.running_at_least and not self.entries_of("status"):
             raise ValueError("running_at_least is for a status. For a speed, give the rating's no_flow_rpm")
-        if self.lowest_running_speed and not self.drives("speed"):
+        if self.lowest_running_speed and not self.entries_of("speed"):
             raise ValueError("lowest_running_speed is for a speed, and a status has none. Remove it")
         if self.in_service_from and self.in_service_until and self.in_service_until <= self.in_service_from:
             raise ValueError("in_service_until must be later than in_service_from")
@@ -469,7 +469,7 @@ class Station(Model):
         roles, needs_head = self.gauges_of(unit), "stages" in rating.needs or (rating.siphon and unit.siphon)
         if needs_head and rating.outlet_ft is None and "tailwater" not in roles:
             return "has neither a centerline_ft nor a tailwater, so its head is unknown. Add one of them"
-        if "speed" in rating.needs and unit.drives("speed") and not rating.design_speed:
+        if "speed" in rating.needs and unit.entries_of("speed") and not rating.design_speed:
             return "has a speed, so the rating needs the design_rpm at which it holds. Add it"
         if absent := [role for role in rating.inputs if role not in roles]:
             return f"names no series as {absent[0]}, which case {rating.case} needs. Add it to the unit"

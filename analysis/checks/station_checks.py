@@ -50,7 +50,7 @@ def checks_of_readings(
     without_lowest_speed = (
         drive
         for drive, unit in zip(inputs.drives, station.units, strict=True)
-        if unit.drives("speed") and not unit.lowest_running_speed
+        if unit.entries_of("speed") and not unit.lowest_running_speed
     )
     checks += [MeanSpeedCheck(inputs, drive) for drive in dict.fromkeys(without_lowest_speed)]
     return checks, faults

@@ -47,6 +47,8 @@ def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -
             outer, _, inner = key.partition(".")
             regauged |= {number} if outer == "gauged" else set()
             table = block.get(outer)
+            if inner and which == "all" and not table and any(outer in other for other in written.values()):
+                continue  # such as a unit that has no siphon
             block[outer] = {**(table if isinstance(table, dict) else {}), inner: value} if inner else value
             for replaced in by_invert if key == centerline else [centerline] * (set(by_invert) <= block.keys()):
                 block.pop(replaced, None)

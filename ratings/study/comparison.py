@@ -16,7 +16,6 @@ from pumpflow.ratings.forms import at_design_speed
 from pumpflow.ratings.statistics import weighted_mean
 from pumpflow.ratings.study.fitting import AnyFit, NewRating
 from pumpflow.ratings.study.hydraulics import AVERAGE, PointLosses, StationCurve, reynolds_number, velocity_fps
-from pumpflow.ratings.table import Table
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.errors import suggest
 from pumpflow.schemas.rating import Gauged, Rating
@@ -34,7 +33,7 @@ def matching_speed(rating: Rating, design_speed: float) -> float | None:
 
     That is the rating's own design speed, unless it has rows of several speeds that span the study's.
     """
-    speeds = rating.speeds if isinstance(rating, Table) else ()
+    speeds = rating.rated_speeds
     return design_speed if speeds and speeds[0] <= design_speed <= speeds[-1] else rating.design_speed
 
 

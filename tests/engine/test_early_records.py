@@ -24,6 +24,16 @@ def test_a_unit_is_logged_as_on_and_off_and_later_by_speed(tmp_path, cli):
     assert "stays at exactly 1 rpm" not in cli("check").out + cli("status").out
 
 
+@pytest.mark.parametrize("unit", [{}, {"unit": "on/off"}])
+def test_a_status_that_is_named_as_one_of_the_speeds_is_refused(tmp_path, unit):
+    speed = [{"series": "ON"}, {"series": "N1", "from": CHANGE}]
+    workspace = write_station(tmp_path, units=[{"name": "1", "speed": speed}])
+    workspace.load(steady("ON", 1), **unit)
+    workspace.load(pd.concat([steady("HW", 2), steady("TW", 4), steady("N1", 1000)]))
+    with pytest.raises(PumpflowError, match=r"(?s)speed ON .*name it as status"):
+        workspace.daily("EX")
+
+
 def with_staff_gauge(root, **options):
     workspace = write_station(root, headwater=HEADWATER)
     workspace.load(frame("STAFF", [(f"2021-03-0{day} 00:00", 10) for day in (1, 2, 4)]), **options)

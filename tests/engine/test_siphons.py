@@ -70,6 +70,14 @@ def test_a_siphon_is_closed_before_its_first_date(tmp_path):
     assert flows_of(station(tmp_path, 2, 6, series=series)) == [0] * 3 + [-40] * 7
 
 
+def test_the_limit_on_gaps_in_speeds_is_not_for_a_siphon_that_is_logged_on_change(tmp_path):
+    units = [{"name": "1", "speed": "N1", "siphon": "SI"}]
+    workspace = write_station(tmp_path, units=units, ratings=[RATING | {"siphon": SIPHON}], max_speed_gap_hours=6)
+    changes = frame("SI", [("2021-03-01", 0), ("2021-03-06", 1), ("2021-03-11", 0)])
+    workspace.load(pd.concat([steady("HW", 2), steady("TW", 6), steady("N1", 0), changes]))
+    assert flows_of(workspace) == [0] * 5 + [-40] * 5
+
+
 def test_a_fault_value_is_an_unknown_state_that_check_reports(tmp_path, cli):
     workspace = station(tmp_path, 2, 6)
     workspace.load(frame("SI", [("2021-03-02 06:00", 255)]))

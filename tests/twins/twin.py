@@ -270,7 +270,8 @@ def rated_segments(station, rating_set, series, fixes=()):
                 corrected, log = (speed_readings(names[role], rows, station, keys, last) for rows in (series, logged))
                 gauges[role] = as_status(keys, corrected, logged, station)
                 stated = spans_in([names[role]], [fix for fix in fixes if fix["kind"] in ("set", "replace", "missing")])
-                holds[role] = judged_holds(gauges[role], log, stated, station, keys)
+                limits = {key: station[key] for key in station if role == "speed" or key != "max_speed_gap_hours"}
+                holds[role] = judged_holds(gauges[role], log, stated, limits, keys)
         periods = rating_periods(station, rating_set, unit)
         cuts = {*midnights, first, last, *(reading.time for readings in gauges.values() for reading in readings)}
         cuts |= {end for period in periods for end in period[:2]}
