@@ -125,8 +125,9 @@ def _flow_series_findings(view: View, group: str) -> Iterator[Finding]:
         return
     for _, flows in members:
         yield from (Finding(group, "unsuitable_series", doubt) for doubt in flows.doubts())
-        for doubt, span in unknown_code_findings(view.record().uncorrected(flows.series.id), ALWAYS, FOREVER):
-            yield Finding.over(group, "unknown_code", f"{flows.member} {doubt}", span)
+        for link in flows.links:
+            for doubt, span in unknown_code_findings(view.record().uncorrected(link.series.id), link.start, link.stop):
+                yield Finding.over(group, "unknown_code", f"series {link.name} {doubt}", span)
 
 
 def _rule_findings(view: View) -> Iterator[Finding]:

@@ -43,8 +43,7 @@ from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.ownerless import parse_kept_stations, warn_of_ownerless
 from pumpflow.commands.record.view import View, for_members, for_stations, revision_at
 from pumpflow.commands.text import Lines, Output, json_in_units, table, wrote_report
-from pumpflow.engine.corrected import markers_of
-from pumpflow.engine.gauges import Gauge, Link
+from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.series import changed_times, read_whole
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, ranges_of_dates
 from pumpflow.plumbing.files import write_bytes
@@ -158,14 +157,11 @@ class _Comparer:
     def _series_versions(self, flows: SeriesFlows) -> _Versions:
         before, after, member = self._before, self._after, flows.member
         try:
-            earlier = SeriesFlows(before, member) if before.snapshot.matches(member.series) else None
+            earlier = SeriesFlows(before, member, is_past=True)
         except InputError as error:
-            logging.getLogger("pumpflow").warning(f"The {member} gave no flows then, because {error}")
+            logging.getLogger("pumpflow").warning(f"The {member} gave no flows then. It needed {error}")
             earlier = None
-        old, new = (
-            earlier.daily if earlier else Daily.none(member.series, ""),
-            replace(flows.daily, station=str(member)),
-        )
+        old, new = earlier.daily if earlier else Daily.none(str(member), ""), flows.daily
         moments = _series_moment(before, earlier), _series_moment(after, flows)
         return _Versions(old, new, causes_of(DailyChanges.between(old, new), *moments, self._journal, None))
 
@@ -234,8 +230,7 @@ def _moment(view: View, names: Sequence[str], rating_set: str | None = None) -> 
 
 
 def _series_moment(view: View, flows: SeriesFlows | None) -> StationMoment:
-    links = (Link(flows.member.series, flows.series, ALWAYS, FOREVER, markers_of(flows.series)),) if flows else ()
-    return _moment(view, ())._replace(gauges=lambda: [Gauge("flow", links)])
+    return _moment(view, ())._replace(gauges=lambda: [Gauge("flow", tuple(flows.links if flows else ()))])
 
 
 class _StoreJournal:

@@ -53,7 +53,7 @@ def uncertainty(folder: WorkspaceFolder, options: UncertaintyOptions) -> ResultL
     daily = whole.on(period_days(whole.day, dates, options.by, first_month), OUTSIDE_RECORD)
     known, members = daily.day[np.isfinite(daily.flow)], chosen.members or [(1, chosen)]
     exposures = [list(map(_exposures, own.origins(own.whole.on(known)))) for _, own in members]
-    series = [] if chosen.flows else [member.series for member in view.settings.series_of(options.station)]
+    series = [] if chosen.flows else [name for one in view.settings.series_of(options.station) for name in one.names]
 
     def pumped(year: int | None = None) -> list[Pumped]:
         return [

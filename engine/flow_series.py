@@ -74,7 +74,8 @@ def integrated(series: Series, max_gap_ms: float) -> Daily:
         volume += np.bincount(row[known], (flow * lengths)[known], len(day))
         known_ms += np.bincount(row[known], lengths[known], len(day))
         np.bitwise_or.at(bits, row, own)
-    return as_days(series.id, day, np.where(known_ms == DAY_MS, volume / DAY_MS, np.nan), bits, known_ms / DAY_MS)
+    daily = as_days(series.id, day, np.where(known_ms == DAY_MS, volume / DAY_MS, np.nan), bits, known_ms / DAY_MS)
+    return daily.where(day >= (start + 1) // DAY_MS)  # a step at the first midnight does not begin the day before
 
 
 def _overlapping_pieces(series: Series) -> Iterator[Readings]:

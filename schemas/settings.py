@@ -1,6 +1,7 @@
 """The model of a workspace's settings, `config/pumpflow.toml`."""
 
 from collections.abc import Iterable, Mapping
+from datetime import time
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -9,6 +10,7 @@ from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH
 from pumpflow.schemas.model import Model, Name, Number, Positive
 from pumpflow.schemas.reading_options import EVERY_SERIES, CodesBySeries, FileOptions, NamedLayout, Overriding
 from pumpflow.schemas.source_settings import Sources
+from pumpflow.schemas.station import PlainSeriesList
 
 ConfigTexts = Mapping[str, str | None]  # each config file by its path in the workspace; None if it could not be read
 USUAL_STALE_HOURS = 48.0
@@ -39,13 +41,24 @@ class Inbox(Model):
 
 
 class FlowSeries(Model):
-    """A member of a group whose flows are a stored series, daily or breakpoint, and are not computed."""
+    """A member of a group whose flows are stored, as a series of days or of breakpoints, or a dated list of them."""
 
-    series: Name
+    series: PlainSeriesList
     max_gap_hours: Positive = 24.0  # between two breakpoints, beyond which the flow is unknown
 
+    @property
+    def names(self) -> list[str]:
+        return [entry.series for entry in self.series]
+
     def __str__(self) -> str:
-        return f"series {self.series}"
+        return f"series {' then '.join(self.names)}"
+
+    @model_validator(mode="after")
+    def _changes_at_midnight(self) -> Self:
+        for entry in self.series:
+            if entry.start and entry.start.time() != time.min:
+                raise ValueError(f"a group adds whole days. Give {entry.series} a from with no time of day")
+        return self
 
 
 def _member(value: Any) -> Any:
@@ -115,8 +128,8 @@ class Settings(Model):
         """Return the name of each series that a group adds or subtracts, with the groups that do."""
         found: dict[str, list[str]] = {}
         for group in self.groups:
-            for member in self.series_of(group):
-                found.setdefault(member.series, []).append(group)
+            for name in dict.fromkeys(name for member in self.series_of(group) for name in member.names):
+                found.setdefault(name, []).append(group)
         return found
 
     @model_validator(mode="after")

@@ -135,7 +135,7 @@ SeriesList = Annotated[
 ]
 _Stages = Annotated[SeriesList, _without("status")]
 _Speeds = Annotated[SeriesList, _without("max_gap_hours", "datum_offsets")]
-_Others = Annotated[_Speeds, _without("status")]
+PlainSeriesList = Annotated[_Speeds, _without("status")]
 
 
 class DatedSet(Model):
@@ -186,10 +186,10 @@ class Unit(Model):
 
     name: Name
     speed: _Speeds | None = None
-    status: _Others | None = None
-    siphon: _Others | None = None
+    status: PlainSeriesList | None = None
+    siphon: PlainSeriesList | None = None
     # The other series that a form of rating needs. In the file, each is a key of the unit.
-    inputs: dict[str, _Others] = Field(default_factory=dict)
+    inputs: dict[str, PlainSeriesList] = Field(default_factory=dict)
     running_at_least: Positive | None = None
     lowest_running_speed: Positive | None = None
     headwater: _Stages | None = None
@@ -258,7 +258,7 @@ class Station(Model):
     proposed: Name | None = None
     headwater: _Stages | None = None
     tailwater: _Stages | None = None
-    archive: _Others | None = None
+    archive: PlainSeriesList | None = None
     dbkey: str | None = None
     metadata: dict[str, str | int | float] = Field(default_factory=dict)
     # `offsets_ft` joins these two for all readers. Each keeps its field because `diff` names the key that was edited.

@@ -15,6 +15,7 @@ import numpy as np
 from pumpflow.plumbing.arrow import to_arrow
 from pumpflow.plumbing.files import listing
 from pumpflow.schemas.errors import InputError, PumpflowError, StoreError, suggest
+from pumpflow.schemas.readings import SeriesInfo
 from pumpflow.schemas.settings import ConfigTexts
 from pumpflow.store.ledger.events import Load
 from pumpflow.store.ledger.index import Index, declared_info
@@ -89,17 +90,18 @@ class Snapshot:
         loads = self._loads_in(numbers)
         return [(revision, load) for revision, load in loads if load.checksum in checksums and load.is_whole]
 
-    def loads_without_unit(self, series_id: str) -> tuple[int, ...]:
-        """Return the ids of the unreverted loads that gave no unit of measure for a series."""
-        found: list[int] = []
+    def declared_by_load(self, series_id: str) -> dict[int, SeriesInfo]:
+        """Return what each unreverted load of a series declared of it, by the load's id."""
+        found: dict[int, SeriesInfo] = {}
         for page in self.index.loads("series", "load", "revision", "declared"):
             rows = page.filter(to_arrow(np.array(page["series"].to_pylist(), object) == series_id)).to_pylist()
-            found += (
-                row["load"]
-                for row in rows
-                if not declared_info(row["declared"]).unit and row["revision"] not in self.index.undone()
-            )
-        return tuple(found)
+            standing = (row for row in rows if row["revision"] not in self.index.undone())
+            found |= {row["load"]: declared_info(row["declared"]) for row in standing}
+        return found
+
+    def loads_without_unit(self, series_id: str) -> tuple[int, ...]:
+        """Return the ids of the unreverted loads that gave no unit of measure for a series."""
+        return tuple(load for load, info in self.declared_by_load(series_id).items() if not info.unit)
 
     def load_spans(self) -> dict[str, list[LoadSpan]]:
         """Return, by series id, the revision, file and time span of each unreverted load."""

@@ -32,7 +32,7 @@ from pumpflow.schemas.correction_request import AUTO, CorrectionRequest
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import ReadNotes, SeriesInfo
 from pumpflow.schemas.station import ARCHIVE
-from pumpflow.store.series.intake import in_time_order
+from pumpflow.store.series.intake import in_time_order, with_steps_apart
 from pumpflow.store.series.parts import readings_of, store_readings
 
 _ONLY_FOR = {
@@ -344,7 +344,9 @@ def _read_file(view: View, request: CorrectionRequest, series: Series, notes: Re
         if "series" in error.options and (named := request.options.naming(series.id)) != request.options:
             return _read_file(view, replace(request, options=named), series, notes)  # it has only times and values
         raise InputError(request.with_place(str(error))).settled_by(*error.options) from None
-    return {infos[key]: readings_of(in_time_order(pa.concat_tables(rows))[0]) for key, rows in tables.items()}
+    stored = view.snapshot.series(series.id).info
+    whole = {infos[key]: with_steps_apart(pa.concat_tables(rows), infos[key], stored) for key, rows in tables.items()}
+    return {info: readings_of(in_time_order(table)[0]) for info, table in whole.items()}
 
 
 def _its_series(
@@ -377,7 +379,8 @@ def _one_at_each_time(request: CorrectionRequest, readings: Readings) -> Reading
     is_repeat, value = np.diff(readings.time, prepend=ALWAYS) == 0, np.nan_to_num(readings.value, nan=np.inf)
     if (differs := is_repeat & (value != np.roll(value, 1))).any():
         when = time_text(int(readings.time[differs.argmax()]))
-        raise request.error(f"{request.file} has two values at {when}", "Remove the wrong one.")
+        cure = f"Remove the wrong one. If they are a step in a flow, give {mention(frequency='breakpoint')}."
+        raise request.error(f"{request.file} has two values at {when}", cure)
     return readings.part(~is_repeat)
 
 

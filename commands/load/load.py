@@ -334,7 +334,7 @@ class _FileLoad:
         """Return the file's checksum and its readings."""
         source, name = self._request.source, self._request.name
         assert not isinstance(source, str | PathLike) or isinstance(source, Path)
-        stamp, intake = _size_and_time(source), Intake(self._change.staging, name)
+        stamp, intake = _size_and_time(source), Intake(self._change.staging, name, self._options.stored)
         for batch in read_readings(source, self._options, self._notes):
             if (spans := self._notes.logged.get(key := batch.series.id)) and not self._request.keep:
                 stored, has_days = self._change.series(key), bool(self._options.covers)

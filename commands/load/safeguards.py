@@ -43,14 +43,18 @@ def refuse_two_daily_values(file: str, merged: Merged, options: ReaderContext) -
 
 def refuse_daily_among_others(file: str, merged: Merged) -> None:
     """Raise `InputError` if a series would mix daily means with instantaneous readings."""
-    counts = merged.loaded.counts
-    if not counts["new"] + counts["changed"] or merged.series.frequency or merged.series.is_daily:
+    counts, series = merged.loaded.counts, merged.series
+    if not counts["new"] + counts["changed"] or series.is_daily:
+        return
+    # A flow is declared as breakpoints for the sake of its steps, which says nothing of the days stored before.
+    if series.frequency and not (series.unit == "cfs" and merged.before.is_daily and not merged.own.is_daily):
         return
     if merged.before.is_daily or (merged.own.is_daily and counts["new"] > counts["unchanged"]):
         raise InputError(
             f"{file}: {merged.loaded.id} would hold a run of one reading a day, all at midnight, beside other readings."
-            "\nIf those are daily means, keep them in a series of their own. If not, give "
-            f"{mention(frequency='breakpoint')}."
+            "\nIf those are daily means, keep them in a series of their own: a group can join the two with a dated "
+            f"list. If not, give {mention(frequency='breakpoint')}"
+            f"{' with the file of those readings, and load it again first' * bool(series.frequency)}."
         )
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from itertools import combinations, zip_longest
 
 import numpy as np
 
@@ -17,50 +18,70 @@ from pumpflow.engine.flow_series import (
     refuse_unsuitable,
     with_corrections_flagged,
 )
+from pumpflow.engine.gauges import Link
 from pumpflow.engine.series import Series
-from pumpflow.plumbing.clock import ALWAYS, FOREVER, HOUR_MS, to_date
+from pumpflow.plumbing.clock import ALWAYS, FOREVER, HOUR_MS, span_ms, to_date, touch_spans
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.flags import NO_SERIES_VALUE
 from pumpflow.schemas.settings import FlowSeries
+from pumpflow.store.series.intake import FLOW_BREAKPOINTS
 from pumpflow.store.series.parts import readings_of
 
 
 class SeriesFlows:
-    """The daily flows of one series in a group, with its corrections. They are the same under every rating set."""
+    """The daily flows of a group's series, or dated list of series, with corrections. No rating set changes them.
 
-    def __init__(self, view: View, member: FlowSeries) -> None:
-        self.member, record = member, view.record()
-        self.series = series = record.find(member.series)
-        refuse_unsuitable(series)
-        _refuse_doubtful_unit(view, record, series)
-        if holds_days(series):
-            days = _stored_days(record, series)
-        else:
-            _refuse_lost_steps(view, series)
-            days = integrated(series, member.max_gap_hours * HOUR_MS)
-        self.daily = with_corrections_flagged(days, series)
+    In a view of the past, a series that was not stored yet has no days.
+    """
+
+    def __init__(self, view: View, member: FlowSeries, is_past: bool = False) -> None:
+        self.member, self.links, self.daily = member, list[Link](), Daily.none(str(member), "")
+        record = view.record()
+        for entry, end in zip_longest(member.series, (later.start for later in member.series[1:])):
+            if is_past and not view.snapshot.matches(entry.series):
+                continue
+            try:
+                series = record.find(entry.series)
+                days = _daily_flows(view, record, series, member.max_gap_hours)
+            except InputError as error:
+                raise InputError(f"series {entry.series}, but {error}") from None
+            span = span_ms(entry.start, end)
+            self.links.append(Link(entry.series, series, *span, markers_of(series)))
+            self.daily = self.daily.under(days.where(touch_spans(days.day, [span])))
 
     def doubts(self) -> Iterator[str]:
-        for marker in markers_of(self.series).between(ALWAYS, FOREVER):
-            yield f"{self.member} {marker.problem}, and is not used. Load its file again with {marker.option}."
+        for link in self.links:
+            for marker in link.markers.between(link.start, link.stop):
+                yield f"series {link.name} {marker.problem}, and is not used. Load its file again with {marker.option}."
 
 
 def series_in_group(view: View, group: str, warns: bool = True) -> list[tuple[int, SeriesFlows]]:
     """Return the flows of each series of a group, with 1 if it is added, or -1 if it is subtracted."""
-    found: dict[str, tuple[int, SeriesFlows]] = {}
-    for member, sign in view.settings.series_of(group).items():
-        try:
-            flows = SeriesFlows(view, member)
-            if flows.series.id in found:
-                raise InputError(f"it has that one already, as {found[flows.series.id][1].member}. Name it once.")
-        except InputError as error:
-            raise InputError(f"The group {group} needs {member}, but {error}") from None
-        found[flows.series.id] = sign, flows
-        for doubt in flows.doubts() if warns else ():
-            logging.getLogger("pumpflow").warning(f"In the group {group}, {doubt}")
-    return list(found.values())
+    try:
+        found = [(sign, SeriesFlows(view, member)) for member, sign in view.settings.series_of(group).items()]
+    except InputError as error:
+        raise InputError(f"The group {group} needs {error}") from None
+    for one, other in combinations((link for _, flows in found for link in flows.links), 2):
+        if one.series.id == other.series.id and max(one.start, other.start) < min(one.stop, other.stop):
+            raise InputError(
+                f"The group {group} needs series {other.name}, but it has that one already, as series {one.name}. "
+                "Name it once."
+            )
+    for doubt in (doubt for _, flows in found if warns for doubt in flows.doubts()):
+        logging.getLogger("pumpflow").warning(f"In the group {group}, {doubt}")
+    return found
+
+
+def _daily_flows(view: View, record: CorrectedRecord, series: Series, max_gap_hours: float) -> Daily:
+    refuse_unsuitable(series)
+    _refuse_doubtful_unit(view, record, series)
+    if holds_days(series):
+        return with_corrections_flagged(_stored_days(record, series), series)
+    if series.statistic != "MEAN":
+        _refuse_lost_steps(view, series)
+    return with_corrections_flagged(integrated(series, max_gap_hours * HOUR_MS), series)
 
 
 def _refuse_doubtful_unit(view: View, record: CorrectedRecord, series: Series) -> None:
@@ -73,13 +94,16 @@ def _refuse_doubtful_unit(view: View, record: CorrectedRecord, series: Series) -
 
 
 def _refuse_lost_steps(view: View, series: Series) -> None:
-    """Raise `InputError` if a load kept only one side of each step, as it does unless it knows that it has a flow."""
-    for revision, load in view.snapshot.loads_by_id(view.snapshot.loads_without_unit(series.id)):
+    """Raise `InputError` if a load kept one of two rows at one time, because it did not know them for a step."""
+    declared = view.snapshot.declared_by_load(series.id)
+    ids = {load for load, info in declared.items() if (info.unit, info.frequency) != FLOW_BREAKPOINTS}
+    for revision, load in view.snapshot.loads_by_id(ids):
         if any(own.id == series.id and own.counts["conflicts"] for own in load.series):
+            unit = "" if series.unit else f" and its unit, like {mention(unit={series.id: 'cfs'})}"
             raise InputError(
-                f"revision {revision.number} loaded it with no unit and with two values at one time, so its steps were "
-                f"not kept.\nRevert that load, and load the file again with {mention(unit={series.id: 'cfs'})}, or "
-                "with the unit that it is in."
+                f"{load.file} has two values of it at one time, of which revision {revision.number} kept only one.\n"
+                f"Undo that load with `pumpflow revert {revision.number}`. If they are a step, load the file again "
+                f"with {mention(frequency='breakpoint')}{unit}. If not, remove the wrong row first."
             )
 
 

@@ -1,6 +1,6 @@
 """Buffering a file's readings by series, and returning them in time order. Large files spill to disk."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
-from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER
+from pumpflow.plumbing.clock import ALWAYS, FOREVER
 from pumpflow.plumbing.files import temporary_name
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas import status
@@ -19,6 +19,7 @@ from pumpflow.store.series.parts import readings_of, with_status
 
 MEMORY_BYTES = 128 << 20
 SAMPLE_ROWS = 1024
+FLOW_BREAKPOINTS = "cfs", "BK"  # the unit and frequency of a series that can have steps
 
 
 def in_time_order(table: pa.Table) -> tuple[pa.Table, Ints]:
@@ -30,28 +31,25 @@ def in_time_order(table: pa.Table) -> tuple[pa.Table, Ints]:
     return table, time
 
 
-def with_steps_apart(table: pa.Table, info: SeriesInfo) -> pa.Table:
+def with_steps_apart(table: pa.Table, own: SeriesInfo, stored: SeriesInfo) -> pa.Table:
     """Move the first side of each step in a flow back by a millisecond, because the store has one row at a time.
 
-    A step is adjacent rows with one time and different values. Unless the series is declared to be of breakpoints, the
-    first must repeat the reading before it, or else the rows may be two opinions of one reading.
+    A step is adjacent rows at one time, in a flow that this file or an earlier load declares to be of breakpoints.
+    An approved row beside an unapproved one is its revision, and no step.
     """
-    if info.unit != "cfs" or info.frequency not in (None, "BK"):
+    if (own.unit or stored.unit, own.frequency or stored.frequency) != FLOW_BREAKPOINTS:
         return table
     readings = readings_of(table)
     moved, order = readings.time.copy(), np.arange(len(table))
-    if np.diff(moved).all() or not (info.frequency or (moved % DAY_MS).any()):  # a date written twice is no step
+    if np.diff(moved).all():
         return table
     if moved[0] > moved[-1]:  # Sorting it newest first may have swapped each step's rows, which would make it zigzag.
         orders = order[::-1], moved.argsort(kind="stable")
         order = min(orders, key=lambda rows: float(np.nansum(np.abs(np.diff(readings.value[rows])))))
-    time, value, bits = readings.part(order)
+    time, _, bits = readings.part(order)
     edges = np.diff(np.concatenate([[0], time[1:] == time[:-1], [0]]))
     first, last = np.flatnonzero(edges > 0), np.flatnonzero(edges < 0)
-    is_step = ~np.isclose(value[first], value[last], 0, 0, equal_nan=True)
-    is_step &= (bits[first] ^ bits[last]) & status.APPROVED == 0
-    is_step &= bool(info.frequency) | ((first > 0) & (value[first] == value[first - 1]))
-    moved[order[first[is_step]]] -= 1
+    moved[order[first[(bits[first] ^ bits[last]) & status.APPROVED == 0]]] -= 1
     return table.set_column(0, table.field(0), to_arrow(moved, pa.timestamp("ms")))
 
 
@@ -82,6 +80,7 @@ class Incoming:
 
     file: str
     info: SeriesInfo
+    stored: SeriesInfo  # what earlier loads declared
     runs: list[Run] = field(default_factory=list)
     waiting: list[pa.Table] = field(default_factory=list)
     approved: tuple[int, int] = (FOREVER, ALWAYS)  # the first and last approved reading
@@ -118,7 +117,7 @@ class Incoming:
         """Sort the buffered rows into a new run. If `folder` is given, spill the run to a file there."""
         if not self.waiting:
             return
-        table, time = in_time_order(with_steps_apart(pa.concat_tables(self.waiting), self.info))
+        table, time = in_time_order(with_steps_apart(pa.concat_tables(self.waiting), self.info, self.stored))
         self.waiting.clear()
         self._note(time, as_numpy(table["status"]))
         run = Run(table, time[::SAMPLE_ROWS].copy(), int(time[-1]))
@@ -142,15 +141,16 @@ class Incoming:
 class Intake:
     """A buffer that groups a file's readings by series as the file is parsed."""
 
-    def __init__(self, folder: Path, file: str) -> None:
-        self._folder, self._file = folder, file
+    def __init__(self, folder: Path, file: str, stored: Callable[[str], SeriesInfo] = SeriesInfo) -> None:
+        self._folder, self._file, self._stored = folder, file, stored
         self._series: dict[str, Incoming] = {}
         self._bytes = 0
 
     def add(self, batch: Batch) -> None:
         if not len(batch.rows):
             return
-        incoming = self._series.setdefault(batch.series.id, Incoming(self._file, batch.series))
+        key = batch.series.id
+        incoming = self._series.setdefault(key, Incoming(self._file, batch.series, self._stored(key)))
         incoming.info = combined(incoming.info, batch.series, self._file)
         incoming.waiting.append(batch.rows)
         self._bytes += batch.rows.nbytes
@@ -186,6 +186,8 @@ def combined(old: SeriesInfo, new: SeriesInfo, file: str) -> SeriesInfo:
             raise InputError(
                 f"{file}: series {old.id} has {what} {now} here, but was {was} before, so they cannot be one series. "
                 "Give this one another name, or revert the earlier load."
+                + " A dated list can join the two."
+                * (what == "frequency")
             )
     if old.site and new.site and old.site.casefold() != new.site.casefold():
         raise InputError(

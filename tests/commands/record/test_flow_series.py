@@ -138,6 +138,9 @@ def test_a_series_that_gives_no_mean_flow_is_refused(workspace, header, rows, wo
         ("1.5", r"groups.G.add\[1\]: must name a station"),
         ('{ series = "S", max_gap_hours = 0 }', "max_gap_hours is 0"),
         ('{ series = "S" }, { series = "S" }', "counts series S twice"),
+        ('{ series = [{ series = "S" }, { series = "T" }] }', "T needs a from"),
+        ('{ series = [{ series = "S", from = 2020-01-02T06:00:00 }] }', "adds whole days"),
+        ('{ series = "S" }, { series = [{ series = "S", from = 2020-01-02 }] }', "has that one already"),
         ('{ series = "S" }, { series = "91401" }', "has that one already, as series S"),
     ],
 )
@@ -222,28 +225,95 @@ def test_loads_and_corrections_of_the_series_revise_the_group(workspace):
     assert workspace.daily("G")["flags"].fillna("").tolist() == ["", "", "", "corrected"]
 
 
+BREAKPOINTS = {"frequency": "breakpoint"}
 STEPS = ["01 00:00,0,", "01 18:00,0,", "01 18:00,400,", "02 00:00,400,", "02 00:00,-8,", "02 12:00,-8,", "03 00:00,-8,"]
 
 
 @pytest.mark.parametrize("order", [range(7), range(6, -1, -1), [6, 5, 3, 4, 1, 2, 0]])
 def test_a_step_is_no_ramp_and_no_conflict(workspace, order):
-    assert not load(workspace, [STEPS[row] for row in order])["files"][0]["warnings"]
+    assert not load(workspace, [STEPS[row] for row in order], **BREAKPOINTS)["files"][0]["warnings"]
     assert (flows(workspace), qualifiers(workspace)) == ([100, -8], ["", ""])
 
 
-def test_a_step_need_not_repeat_the_reading_before_in_declared_breakpoints(workspace):
-    rows = ["01 00:00,10,", "01 12:00,30,", "01 12:00,100,", "02 00:00,100,", "02 00:00,,M", "02 12:00,5,"]
-    load(workspace, rows)
-    assert qualifiers(workspace) == ["E", "M"]
-    workspace.revert(3, reason="They are steps")
-    load(workspace, rows, frequency="breakpoint")
+@pytest.mark.parametrize("cut", [1, 3, 5, 6])
+@pytest.mark.parametrize("header", ["time,S (cfs),S code", "time,S,S code"])
+def test_steps_do_not_depend_on_where_files_are_cut_and_are_declared_once(workspace, cut, header):
+    load(workspace, STEPS[:cut], **BREAKPOINTS)
+    load(workspace, STEPS[cut:], header)
+    assert (flows(workspace), qualifiers(workspace)) == ([100, -8], ["", ""])
+
+
+def test_a_record_may_begin_with_a_step_and_step_to_missing(workspace):
+    rows = [
+        "01 00:00,0,",
+        "01 00:00,10,",
+        "01 12:00,30,",
+        "01 12:00,100,",
+        "02 00:00,100,",
+        "02 00:00,,M",
+        "02 12:00,5,",
+    ]
+    load(workspace, rows, **BREAKPOINTS)
     assert (flows(workspace), qualifiers(workspace)) == ([60, NAN], ["", "M"])
 
 
-def test_steps_that_were_loaded_without_a_unit_are_refused(workspace):
-    load(workspace, STEPS, "time,S,S code")
-    with pytest.raises(PumpflowError, match="revision 3 loaded it with no unit"):
+@pytest.mark.parametrize(("sides", "mean"), [((78, 0), 39.5), ((80, 80), 60)])
+@pytest.mark.parametrize("is_correction", [False, True])
+def test_a_later_file_revises_both_sides_of_a_step(workspace, sides, mean, is_correction):
+    load(workspace, ["01 00:00,100,", "01 12:00,100,", "01 12:00,0,", "02 00:00,0,"], **BREAKPOINTS)
+    revision = load(workspace, ["01 00:00,80,", *(f"01 12:00,{side}," for side in sides), "02 00:00,0,"]).revision
+    if is_correction:
+        workspace.revert(revision, reason="Only an estimate")
+        assert flows(workspace) == [50]
+        file = workspace.path / "spillway.csv"
+        workspace.correct("S", "replace", file=file, start="2020-01-01", end="2020-01-02", reason="Gauged")
+    assert flows(workspace) == [mean]
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "cure"),
+    [("S (cfs)", {}, "breakpoint..?. If not"), ("S", {}, "and its unit"), ("S", BREAKPOINTS, "and its unit")],
+)
+def test_a_series_whose_load_lost_a_step_is_refused_until_it_is_declared(workspace, name, options, cure):
+    rows = ["01 00:00,100", "01 12:00,98", "01 12:00,0", "02 00:00,0"]
+    load(workspace, rows, f"time,{name}", **options)
+    with pytest.raises(PumpflowError, match=f"(?s)spillway.csv has two values.*revert 3.*{cure}"):
         workspace.daily("G")
+    workspace.revert(3, reason="They are steps")
+    load(workspace, rows, f"time,{name}", unit={"S": "cfs"}, **BREAKPOINTS)
+    assert flows(workspace) == [49.5]
+
+
+def test_a_day_twice_at_noon_in_an_archive_is_no_step(workspace):
+    with pytest.raises(PumpflowError, match="has two values on 2020-01-06"):
+        load(workspace, ["05 12:00,91", "06 12:00,91", "06 12:00,80"], "time,P_Q (cfs)")
+
+
+def test_declared_breakpoints_do_not_turn_stored_daily_flows_into_breakpoints(workspace):
+    days, later = range(1, 31), ["31 00:00,5,", "31 12:00,5,"]
+    load_days(workspace, days)
+    for options in ({}, BREAKPOINTS):
+        with pytest.raises(PumpflowError, match="dated list"):
+            load(workspace, later, **options)
+    load_days(workspace, days, **BREAKPOINTS)
+    load(workspace, later, **BREAKPOINTS)
+    assert workspace.daily("ALONE")["flow_cfs"].tolist()[-3:] == pytest.approx([29.5, 17.5, NAN], nan_ok=True)
+
+
+DATED = '[groups.ALONE]\nadd = [{ series = [{ series = "D" }, { series = "S", from = 2020-01-02 }] }]'
+
+
+def test_a_dated_list_joins_daily_flows_to_breakpoints(workspace, cli):
+    settings(workspace, DATED)
+    load(workspace, ["01,10", "02,20", "03,30"], "time,D (cfs)")
+    assert "needs series S, but no stored series" in cli("totals", "ALONE").err
+    load(workspace, STEPS, **BREAKPOINTS)
+    assert flows(workspace) == [10, -8]
+    assert "error" not in cli("check").out
+    [found] = workspace.diff("ALONE", since=3)
+    assert (found.changes, [(one.revision, one.detail[-14:]) for one in found.causes]) == ([], [(4, "new 2020-01-02")])
+    done = workspace.correct("D", "offset", by=1, start="2020-01-01", reason="Gauged")
+    assert [one.volume_change_acft / ACFT for one in done.effects] == pytest.approx([1])
 
 
 @pytest.mark.parametrize("format", ["dbhydro", "csv"])
