@@ -19,6 +19,7 @@ from pumpflow.plumbing.files import listing
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import READINGS, Batch, SeriesInfo
+from pumpflow.schemas.status import FROM_LOG
 from pumpflow.store.change import Change
 from pumpflow.store.ledger.events import Load, LoadedSeries, Loss, Revert
 from pumpflow.store.ledger.index import Index, declared_info, load_column, load_rows
@@ -118,7 +119,7 @@ def _replayed_series(change: Change, toggled: Collection[int]) -> dict[str, Stor
 
     `change.index` must already say which revisions are undone afterwards.
     """
-    replays, undone = _replays(change.index, toggled), change.index.undone()
+    replays, undone = _replays(change, toggled), change.index.undone()
     series, to_replay = _starting_points(change, replays, undone), defaultdict(set)
     for key, replay in replays.items():
         for number in replay.revisions - undone.keys():
@@ -132,16 +133,22 @@ def _replayed_series(change: Change, toggled: Collection[int]) -> dict[str, Stor
     return {key: _spliced(change.series(key), series[key], replay) for key, replay in replays.items()}
 
 
-def _replays(index: Index, toggled: Collection[int]) -> dict[str, _Replay]:
+def _replays(change: Change, toggled: Collection[int]) -> dict[str, _Replay]:
     """Return a replay plan, by series id, for each series that the revisions being undone or restored had loaded."""
     replays: dict[str, _Replay] = {}
-    for page in index.loads("revision", "series", "first", "last"):
+    for page in change.index.loads("revision", "series", "first", "last"):
         for number, key, first, last in _rows(page.filter(to_arrow(np.isin(as_numpy(page["revision"]), [*toggled])))):
             replay = replays.setdefault(key, _Replay(SeriesInfo(key)))
             replay.start, replay.stop = min(replay.start, first), max(replay.stop, last + 1)
             replay.since = min(replay.since, number)
+    # A log is fitted to the runs at its ends, so undoing one load can change a series outside that load's span.
+    loads = (load for revision in change.before.revisions(toggled) for load in revision.event.loaded())
+    logs = {loaded.id for load in loads for loaded in load.series if loaded.coverage.logged}
+    for key, replay in replays.items():
+        if key in logs or change.series(key).statuses(ALWAYS, FOREVER) & FROM_LOG == FROM_LOG:
+            replay.start, replay.stop = ALWAYS, FOREVER
     if replays:
-        _find_other_loads(index, replays)
+        _find_other_loads(change.index, replays)
     return replays
 
 

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self, Typ
 from pydantic import BeforeValidator, field_validator
 
 from pumpflow.analysis.series_uses import SeriesUses
-from pumpflow.commands.load.operator_logs import log_warnings, meet_stored_run, refuse_other_record
+from pumpflow.commands.load.operator_logs import dropped_pump, is_empty_log, log_warnings, refuse_other_record
 from pumpflow.commands.load.reading_options import file_options, reader_context
 from pumpflow.commands.load.safeguards import (
     LoadWarning,
@@ -43,7 +43,7 @@ from pumpflow.plumbing.clock import joined_spans, to_iso, to_ms
 from pumpflow.plumbing.mentions import as_flags, mention
 from pumpflow.plumbing.progress import in_steps, report_share
 from pumpflow.plumbing.terminal import escaped
-from pumpflow.plumbing.wording import count
+from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.codes import MEANINGS
 from pumpflow.schemas.correction import RecordedCorrection
 from pumpflow.schemas.errors import InputError, PumpflowError
@@ -185,6 +185,12 @@ def load(folder: WorkspaceFolder, options: LoadOptions) -> LoadReport:
     requests = [
         LoadRequest(source, reading, options.replace, options.keep, corrected=corrected) for source in options.sources
     ]
+    if reading.covers and len(files := list(_file_requests(requests))) > 1:
+        raise InputError(
+            f"{listed([file.name for file, _ in files], 3)}: each log would speak for all the days of "
+            f"{mention('covers')}, and so erase the others' runs.\n"
+            "Load each file alone with its own days, or put them in one zip file, which is read as one log."
+        )
     report, errors = load_files(view, requests, options.dry_run, options.progress, options.reason)
     if errors:
         needed = (name for error in errors.values() for name in error.options)
@@ -336,10 +342,6 @@ class _FileLoad:
         assert not isinstance(source, str | PathLike) or isinstance(source, Path)
         stamp, intake = _size_and_time(source), Intake(self._change.staging, name, self._options.stored)
         for batch in read_readings(source, self._options, self._notes):
-            if (spans := self._notes.logged.get(key := batch.series.id)) and not self._request.keep:
-                stored, has_days = self._change.series(key), bool(self._options.covers)
-                rows, self._notes.logged[key] = meet_stored_run(stored, batch.rows, spans, has_days)
-                batch = batch._replace(rows=rows)
             intake.add(batch)
             report_share(self._notes.fraction_read / 2)  # storing it is the other half
             if progress:
@@ -377,9 +379,7 @@ class _FileLoad:
             policy = policy._replace(fetched=index.fetched_loads.union(range(index.last_load + 1, self._id)))
         elif met and has_sources:
             restated |= met & index.fetched_loads
-        coverage = coverage_of(stored, incoming, policy)
-        if logged := self._notes.logged.get(stored.id):
-            coverage = coverage._replace(answered=tuple(logged))
+        coverage = coverage_of(stored, incoming, policy)._replace(logged=tuple(self._notes.logged.get(stored.id, ())))
         if policy.fetched is not None and (files := met - policy.fetched):
             replaced = self._change.before.replaced_spans(stored.id, files)
             coverage = coverage._replace(shielded=tuple(joined_spans([*coverage.shielded, *replaced])))
@@ -390,13 +390,20 @@ class _FileLoad:
         counts = [done.loaded.counts for done in merged if done.before.extents]
         changes_stored = not request.origin and any(count["new"] + count["changed"] for count in counts)
         earlier = self._change.before.loads_of_files([digest]) if changes_stored else []
-        refuse_moved_times(name, merged, earlier)  # first, since moved readings also look like a second gauge's
+        # This is first, since moved readings also look like a second gauge's. One empty log can serve for any days.
+        refuse_moved_times(name, [done for done in merged if not is_empty_log(done)], earlier)
+        logs, is_meant = [done for done in merged if done.policy.coverage.logged], request.keep or request.replace
+        if doubt := dropped_pump(name, logs, self._change):
+            if not is_meant:
+                raise InputError(f"{doubt}\nIf those runs stand, give {mention(replace=True)}.")
+            self._notes.notices.append(doubt)
+        if not is_meant:
+            refuse_other_record(name, logs)
         for series in merged:
-            refuse_other_record(name, series)
             refuse_two_daily_values(name, series, self._options)
             refuse_daily_among_others(name, series)
             is_in_this_load = series.loaded.id in self._change.changed
-            refuse_second_gauge(name, series, is_in_this_load, is_meant=request.keep or request.replace)
+            refuse_second_gauge(name, series, is_in_this_load, is_meant)
         if request.unattended:
             refuse_wholesale_removal(name, merged)
             refuse_undoing_later_files(name, merged, earlier)

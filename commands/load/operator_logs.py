@@ -1,74 +1,106 @@
-"""How an operator's log meets the stored readings: at its start, and in the time that it speaks for.
-
-The store removes the readings that the log lacks in that time, and resumes its own after it.
-"""
+"""The refusals and warnings for an operator's log, which removes the stored readings that it lacks in its time."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pyarrow as pa
 
 from pumpflow.commands.load.safeguards import LoadWarning
-from pumpflow.plumbing.arrow import to_arrow
-from pumpflow.plumbing.clock import Span, span_text, time_text
+from pumpflow.engine.series import read_whole
+from pumpflow.plumbing.clock import DAY_MS, span_text, time_text, to_date
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.wording import count
+from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.readings import READINGS
-from pumpflow.schemas.status import APPROVED, MISSING
+from pumpflow.schemas.status import APPROVED
+from pumpflow.store.change import Change
 from pumpflow.store.series.merge import Merged
-from pumpflow.store.series.parts import readings_of
 from pumpflow.store.series.stored import StoredSeries
 
 _READINGS_OF_A_RUN = 2
 
 
-def meet_stored_run(
-    stored: StoredSeries, rows: pa.Table, spans: Sequence[Span], has_days: bool
-) -> tuple[pa.Table, list[Span]]:
-    """Return a log's readings and spans, fitted to a stored run that is under way as the log begins.
+def refuse_other_record(file: str, logs: Sequence[Merged]) -> None:
+    """Refuse a log that would change approved readings, or would replace the stored record instead of correcting it.
 
-    If that run ends before the log's first run, as one that passes the end of a month does, it stands. Otherwise the
-    log's run takes its place, and the time from the old start is unknown. A run that starts with the days that the
-    user gave carries on the stored run.
+    It replaces the record if it removes more readings than it repeats, or removes runs and overlaps no stored run.
     """
-    (time, value, _), (first, end) = readings_of(rows), spans[0]
-    held, after = stored.before(first + 1), stored.at_or_after(first)
-    if not (held and after and held.time[0] < first and held.value[0] > 0) or (has_days and value[0] != 0):
-        return rows, list(spans)
-    if value[0] == 0 and (first := int(after.time[0])) <= time[1]:
-        opening, rows = rows.slice(0, int(first < time[1])), rows.slice(1)
-    else:
-        first = int(held.time[0])
-        unknown = [to_arrow(np.array([np.nan])), to_arrow(np.array([MISSING], np.uint8))]
-        opening = pa.Table.from_arrays([rows["time"][:1], *unknown, *[pa.nulls(1, pa.string())] * 2], schema=READINGS)
-    times = to_arrow(np.full(len(opening), first), pa.timestamp("ms"))
-    return pa.concat_tables([opening.set_column(0, READINGS.field(0), times), rows]), [(first, end), *spans[1:]]
+    shares_a_run = any(map(_shares_a_run, logs))
+    for log in logs:
+        counts, name, (first, last) = log.loaded.counts, log.loaded.id, (log.loaded.first, log.loaded.last)
+        is_approved = any(log.before.statuses(*logged) & APPROVED for logged in log.policy.coverage.logged)
+        starts = _starts(log.before, first, last)
+        if is_approved and counts["kept"] + counts["outranked"]:
+            problem = "differs from the approved readings"
+        elif counts["removed"] > max(counts["unchanged"], _READINGS_OF_A_RUN):
+            problem = f"would take the place of {count(counts['removed'], 'stored reading')}"
+        elif not shares_a_run and (lost := np.setdiff1d(starts, _starts(log.series, first, last))).size:
+            problem = f"has none of the stored runs, and would remove {count(len(lost), 'run')}"
+        else:
+            continue
+        raise InputError(
+            f"{file}: the log {problem} of {name} {span_text(first, last)}.\nIf that is meant, give "
+            f"{mention(replace=True)}. If the log only adds runs, put all the runs of that time in one file. If the "
+            "stored readings are telemetry or another pump's, give the log's series a name of its own, like "
+            f"{mention(columns={name: 'NAME'})}."
+        )
 
 
-def refuse_other_record(file: str, merged: Merged) -> None:
-    """Refuse a log that is no mere correction of what is stored, such as telemetry or another station's log."""
-    counts, policy, name = merged.loaded.counts, merged.policy, merged.loaded.id
-    if not policy.logged or policy.replace or policy.keep:
-        return
-    span = span_text(merged.loaded.first, merged.loaded.last)
-    is_approved = any(merged.before.statuses(*logged) & APPROVED for logged in policy.logged)
-    if is_approved and counts["kept"] + counts["outranked"]:
-        problem = f"differs from the approved readings of {name} {span}"
-    elif counts["removed"] > max(counts["unchanged"], _READINGS_OF_A_RUN):
-        problem = f"would take the place of {count(counts['removed'], 'stored reading')} of {name} {span}"
-    else:
-        return
-    raise InputError(
-        f"{file}: the log {problem}.\nIf that is meant, give {mention(replace=True)}. If those are telemetry or "
-        f"another pump's, give the log's series a name of its own, like {mention(columns={name: 'NAME'})}."
+def is_empty_log(merged: Merged) -> bool:
+    loaded = merged.loaded
+    return bool(loaded.coverage.logged) and not _starts(merged.own, loaded.first, loaded.last).size
+
+
+def dropped_pump(file: str, logs: Sequence[Merged], change: Change) -> str | None:
+    """Return a message if a changed log lacks a pump that has runs in its time, from an earlier log of these pumps."""
+    if not any(log.loaded.counts["new"] + log.loaded.counts["changed"] for log in logs if not is_empty_log(log)):
+        return None
+    own, spans = {log.loaded.id for log in logs}, change.before.load_spans()
+    first, last = min(log.loaded.first for log in logs), max(log.loaded.last for log in logs)
+    numbers = {span.revision for key in own for span in spans.get(key, ()) if span.first < last and first < span.last}
+    loads = (load for revision in change.before.revisions(numbers) for load in revision.event.loaded())
+    for other in (other for load in loads if any(one.id in own for one in load.series) for other in load.series):
+        start, stop = max(first, other.first), min(last, other.last)
+        if other.coverage.logged and other.id not in own and _starts(change.series(other.id), start, stop).size:
+            days = str(to_date(start // DAY_MS)), str(to_date((stop - 1) // DAY_MS))
+            return (
+                f"{file}: the log has no row for {other.id}, whose runs {span_text(start, stop)} came from an earlier "
+                "log of these pumps, so a run that was moved to another pump counts twice. If that pump did not run, "
+                f"load a copy of the log's header alone, with {mention(series=other.id, covers=days, replace=True)}."
+            )
+    return None
+
+
+def _starts(series: StoredSeries, start: int, stop: int) -> Ints:
+    """Return the times of the readings in [start, stop) at which the pump is running."""
+    readings = read_whole(series, start, stop)
+    return np.asarray(readings.time[readings.value > 0])
+
+
+def _shares_a_run(log: Merged) -> bool:
+    """Return whether there is a time at which both a log and the stored series have the pump running."""
+    first, stop = log.loaded.first, log.loaded.last + 1
+    held = log.before.before(first)
+    since = int(held.time[0]) if held else first
+    old, new = read_whole(log.before, since, stop), read_whole(log.own, first, stop)
+    return any(
+        (np.append(0, one.value)[one.time.searchsorted(other.time[other.value > 0], "right")] > 0).any()
+        for one, other in ((old, new), (new, old))
     )
 
 
-def log_warnings(merged: Merged, has_days: bool) -> Iterator[LoadWarning]:
-    """Warn if a log with no days of its own leaves standing the first or last runs of a load that it corrects."""
+def log_warnings(merged: Merged, has_covers: bool) -> Iterator[LoadWarning]:
+    """Warn if a log leaves known time after it unknown, or leaves standing the outer runs of a load it corrects."""
     stored, first, last = merged.before, merged.loaded.first, merged.loaded.last
-    if has_days or not merged.policy.logged:
+    if not merged.policy.coverage.logged:
+        return
+    was, now, after = stored.before(last + 1), merged.series.before(last + 1), stored.at_or_after(last)
+    if was and now and after and was.value[0] > 0 and np.isnan(now.value[0]) and not np.isnan(after.value[0]):
+        yield LoadWarning(
+            f"{merged.loaded.id} is now unknown {span_text(last, int(after.time[0]))}, where a stored run went on past "
+            "the log's end. Load the log of that time again.",
+            needs_a_person=True,
+        )
+    if has_covers:
         return
     for beside in (stored.before(first), stored.at_or_after(last + 1)):
         time = int(beside.time[0]) if beside and not np.isnan(beside.value[0]) else None

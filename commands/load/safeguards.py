@@ -110,7 +110,7 @@ def refuse_wholesale_removal(file: str, merged: Sequence[Merged]) -> None:
 def refuse_moved_times(file: str, merged: Sequence[Merged], earlier: Sequence[tuple[Revision, Load]]) -> None:
     """Raise `InputError` if the same file was loaded before with different times, as under another time zone."""
     now = {done.loaded.id: done.loaded for done in merged}
-    logs = {done.loaded.id for done in merged if done.policy.logged and not done.policy.keep}
+    logs = {done.loaded.id for done in merged if done.policy.coverage.logged and not done.policy.keep}
     for revision, load in earlier:
         for was in (was for was in load.series if was.id in now):
             is_rewritten = was.id in logs and now[was.id].first <= was.first <= was.last <= now[was.id].last
@@ -215,7 +215,7 @@ def _loss_warnings(merged: Merged, undo: str) -> Iterator[LoadWarning]:
     if merged.removed_span:
         why = "its approved readings cover that time" if policy.fetched is None else "its source has deleted them"
         keep = f" Then load it with {mention(keep=True)}, to change only what it holds."
-        why, keep = ("the log speaks for that time", "") if policy.logged else (why, keep)
+        why, keep = ("the log speaks for that time", "") if policy.coverage.logged else (why, keep)
         yield LoadWarning(
             f"loses {count(counts['removed'], 'stored reading')} that the file lacks, "
             f"{span_text(*merged.removed_span)}, because {'it replaces its whole span' if policy.replace else why}. "
@@ -232,7 +232,7 @@ def _loss_warnings(merged: Merged, undo: str) -> Iterator[LoadWarning]:
 
 def _kept_reading_warnings(merged: Merged) -> Iterator[LoadWarning]:
     counts, policy = merged.loaded.counts, merged.policy
-    if policy.logged:  # what it keeps lies between its spans
+    if policy.coverage.logged:  # what it keeps lies between its spans
         return
     if merged.unreviewed and not policy.keep and policy.fetched is None:
         yield LoadWarning(

@@ -25,6 +25,7 @@ from pumpflow.plumbing.units import speed_unit_of
 from pumpflow.schemas.codes import code_key
 
 _SPEED = re.compile(r"(?!.*wind).*(rpm|speed|hz).*|freq(uency)?")
+_PUMP_NUMBER = re.compile(r"^(?:pump|unit)? ?(?:n[or]\.?|#)? ?(?:0+(?=\d\d?$))?(\d+)(?:[.,]0+)?$", re.IGNORECASE)
 _SEVERAL_PUMPS = re.compile(r".*\w *(?:[,;&+]| and ) *\w.*|\d[-/ ]\d|both|all", re.IGNORECASE)
 # A second time that is the first on another clock, or that says when the row was written.
 _NO_STOP = re.compile(r"utc|gmt|local|creat|insert|ingest|load|modif|receiv|revis|updat", re.IGNORECASE)
@@ -59,7 +60,7 @@ def log_layout(header: Header) -> Layout | None:
         raise header.error(problem, f"Name its series with {mention(series='NAME')}.")
     labels |= header.find_all("unit") if speeds and taken.isdisjoint(header.with_role("unit")) else {}
     values = [
-        ValueColumn(column, partial(_describe_run, header, name, unit), marks.of(column))
+        ValueColumn(column, partial(_describe_run, header, name, unit, {}), marks.of(column))
         for column, name, unit in zip(speeds or [start.date], names, units, strict=True)
     ]
     least = max(*start, stop.written[-1] - 1, *labels.values()) + 1
@@ -161,15 +162,23 @@ def _speed_columns(header: Header, pair: tuple[int, int], others: Sequence[int])
     return speeds
 
 
-def _describe_run(header: Header, name: str, unit: WrittenUnit, labels: Mapping[str, str]) -> DeclaredSeries:
+def _describe_run(
+    header: Header, name: str, unit: WrittenUnit, first_pumps: dict[tuple[str, ...], str], labels: Mapping[str, str]
+) -> DeclaredSeries:
+    """Return the series of a row's pump. `first_pumps` gathers the first pump that was named at each station."""
     # A run that is put down to a stray name would be a stop of its true pump.
     cells = (unicodedata.normalize("NFKC", label) for role, label in labels.items() if role != "unit")
-    parts = [re.sub(r"^#? ?(\d+)(?:[.,]0+)?$", r"\1", cell) for cell in cells]
+    parts = [_PUMP_NUMBER.sub(r"\1", cell) for cell in cells]
     if any(code_key(part) in NULL_WORDS or re.fullmatch(r"\W*|#.*[!?]|(?i:ditto|same)", part) for part in parts):
         raise RowError("the row does not name its pump", "Fill in the name on every row.")
-    if parts and _SEVERAL_PUMPS.fullmatch(parts[-1]) and not header.options.series_column:
-        cure = f"Give each pump's run a row. If that is one name, give its column to {mention('series_column')}."
-        raise RowError(f"{quoted(parts[-1])} seems to be several pumps", cure)
+    if parts and not header.options.series_column:
+        pump, first = parts[-1], first_pumps.setdefault(tuple(parts[:-1]), parts[-1])
+        if _SEVERAL_PUMPS.fullmatch(pump):
+            cure = f"Give each pump's run a row. If that is one name, give its column to {mention('series_column')}."
+            raise RowError(f"{quoted(pump)} seems to be several pumps", cure)
+        if pump.isdecimal() != first.isdecimal():
+            cure = f"Correct it. If both are pumps, give their column to {mention('series_column')}."
+            raise RowError(f"of the pumps {quoted(first)} and {quoted(pump)}, one is no number and may be a slip", cure)
     series = "_".join([*parts, name])
     site = header.facts.text("site") if is_vague(name) else ""
     return DeclaredSeries(series, unit=row_unit(unit, labels), frequency="BK", site=site)

@@ -4,7 +4,7 @@ A log speaks for the days that the user gives, or else for the time from its tab
 any pump. That span ends in a missing reading, so that the time up to the next log is unknown, and no stop.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
@@ -22,7 +22,7 @@ from pumpflow.formats.tables.grid import Block
 from pumpflow.formats.times.date_order import OrderProofs
 from pumpflow.formats.times.time_reader import Times
 from pumpflow.plumbing.arrow import ParallelArrays, as_numpy, to_arrow
-from pumpflow.plumbing.clock import DAY_MS, Span, joined_spans, span_text, time_text, to_ms
+from pumpflow.plumbing.clock import DAY_MS, Span, joined_spans, span_text, time_text, to_date, to_ms
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.readings import READINGS, ReadNotes, SeriesInfo
@@ -51,7 +51,7 @@ class OperatorLogs:
     def read(self, layout: Layout) -> None:
         rows, pieces = DatedRows(layout, self._proofs), defaultdict(list)
         if not (blocks := list(rows)):
-            return
+            return self._read_empty(layout)
         runs = reduce(add, (_runs_in(layout, rows, *block) for block in blocks))
         span = _span_of(layout, runs)
         for series, readings in TableReader(layout, self._catalog, self._notes, blocks):
@@ -67,15 +67,28 @@ class OperatorLogs:
                 unknown = f"so it is unknown between its rows. If it is stopped there, give {mention('covers')}"
                 layout.grid.note(f"{series} has rows for its stops too, {unknown}", own.lines[is_stop.argmax()])
 
+    def _read_empty(self, layout: Layout) -> None:
+        """Take a table with no runs as a stop, if the user has named both its series and its days."""
+        if layout.header.options.series and (span := _covered(layout)):
+            with layout.grid.errors_at_line(0):
+                if series := layout.values[0].describe({}):
+                    self._catalog.enter(series, False, None, None)
+                    self._notes.marks.setdefault(series.id, Counter())
+                    self._spans[series.id].append(span)
+
     def __iter__(self) -> Iterator[tuple[str, pa.Table]]:
         """Yield each series' id and all its readings, and note the spans that they speak for."""
-        for series, tables in self._tables.items():
+        for series, spans in self._spans.items():
+            self._notes.logged[series] = spans = joined_spans(spans)
+            if not (tables := self._tables[series]):
+                stop = {"time": spans[0], "value": [0, np.nan], "status": [FROM_LOG, FROM_LOG | MISSING]}
+                yield series, pa.table(dict.fromkeys(READINGS.names, (None, None)) | stop, READINGS)
+                continue
             layouts = [layout for layout, runs, _ in tables for _ in runs.lines]
             runs, readings = reduce(add, (table[1] for table in tables)), reduce(add, (table[2] for table in tables))
             order = np.lexsort((runs.has_stop, runs.stop, runs.start))
             _refuse_overlaps(series, runs := runs[order], [layouts[row] for row in order])
-            self._notes.logged[series] = joined_spans(self._spans[series])
-            yield series, _as_readings(runs, readings[order], self._notes.logged[series])
+            yield series, _as_readings(runs, readings[order], spans)
 
 
 def _runs_in(layout: Layout, rows: DatedRows, block: Block, starts: Times) -> _Runs:
@@ -101,16 +114,22 @@ def _on_the_clock(layout: Layout, times: Times, lines: Ints) -> tuple[Ints, Byte
     return as_numpy(table["time"]), as_numpy(table["status"])
 
 
-def _span_of(layout: Layout, runs: _Runs) -> Span:
-    """Return the time that a table speaks for, and refuse a run that lies wholly outside the days given for it."""
+def _covered(layout: Layout) -> Span | None:
+    """Return the time of the days that the user gave for a log, if any."""
     if not (covers := layout.header.options.covers):
-        return int(runs.start.min()), int(runs.stop.max())
-    first, end = to_ms(covers[0]), to_ms(covers[1]) + DAY_MS
+        return None
     if to_ms(covers[1]) > layout.header.options.now_ms:
         raise layout.grid.error(0, f"a log cannot speak for {covers[1]} yet", f"Correct {mention('covers')}.")
+    return to_ms(covers[0]), to_ms(covers[1]) + DAY_MS
+
+
+def _span_of(layout: Layout, runs: _Runs) -> Span:
+    """Return the time that a table speaks for, and refuse a run that lies wholly outside the days given for it."""
+    first, end = _covered(layout) or (int(runs.start.min()), int(runs.stop.max()))
     if (outside := (runs.stop < first) | (runs.start > end)).any():
         run = span_text(runs.start[row := outside.argmax()], runs.stop[row])
-        problem = f"the run {run} is outside the days that the log covers, {covers[0]} to {covers[1]}"
+        days = f"{to_date(first // DAY_MS)} to {to_date(end // DAY_MS - 1)}"
+        problem = f"the run {run} is outside the days that the log covers, {days}"
         raise layout.grid.error(runs.lines[row], problem, f"Correct its date, or {mention('covers')}.")
     return first, end
 

@@ -4,22 +4,23 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from pumpflow.engine.markers import marker_like
 from pumpflow.plumbing.arrow import as_numpy, to_arrow
-from pumpflow.plumbing.clock import ALWAYS, BLOCK_MS, FOREVER
+from pumpflow.plumbing.clock import ALWAYS, BLOCK_MS, DAY_MS, FOREVER
 from pumpflow.plumbing.threads import in_threads
 from pumpflow.schemas import status
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.readings import COUNTS
+from pumpflow.schemas.readings import COUNTS, READINGS
 from pumpflow.store.ledger.events import Coverage, LoadedSeries
 from pumpflow.store.migrations import overrides_only_provisional
 from pumpflow.store.objects import Objects
 from pumpflow.store.series import parts
-from pumpflow.store.series.intake import SAMPLE_ROWS, Incoming, combined, in_time_order
+from pumpflow.store.series.intake import SAMPLE_ROWS, Incoming, Run, combined, in_time_order
 from pumpflow.store.series.overriding import Decision, Policy, are_protected, one_at_each_time, override
 from pumpflow.store.series.parts import Extent, Rows, compacted
 from pumpflow.store.series.stored import StoredSeries
@@ -60,7 +61,11 @@ def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy
     if overrides_only_provisional(policy.rules):
         policy = policy._replace(coverage=Coverage(reviewed=(incoming.approved,)))
     info = combined(stored.info, incoming.info, incoming.file)
-    patches = in_threads(lambda span: _patch(stored, incoming, span, load_id, policy), _windows(stored, incoming))
+    fitted = _fitted_log(stored, incoming, policy) if policy.coverage.logged else incoming
+    patches = in_threads(lambda span: _patch(stored, fitted, span, load_id, policy), _windows(stored, fitted))
+    rows = [extent for patch in patches for extent in patch.rows]
+    if fitted is not incoming:  # A log is kept as it was read, because a replay may fit it to other readings.
+        rows = [parts.write_part(stored.objects, _with_load(_whole(incoming), load_id))]
     has_grown = bool(stored.extents) and incoming.last > stored.extents[-1].last[0]
     extents = compacted(stored.objects, _patched(stored, patches), has_grown)
     counts = sum(
@@ -71,7 +76,7 @@ def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy
         datums=tuple(status.datums_in(incoming.statuses, incoming.info.datum)),
         first=incoming.first,
         last=incoming.last,
-        rows=tuple(Rows(*extent[:3]) for patch in patches for extent in patch.rows),
+        rows=tuple(Rows(*extent[:3]) for extent in rows),
         counts={name: counts[name] for name in COUNTS},
         coverage=policy.coverage,
         restated=policy.restated,
@@ -79,7 +84,7 @@ def merge(stored: StoredSeries, incoming: Incoming, load_id: int, policy: Policy
     conflict = min(patch.conflict for patch in patches)
     series = replace(stored, **vars(info), extents=tuple(extents))
     removed = [time for patch in patches for time in patch.removed]
-    own = StoredSeries(stored.objects, stored.id, extents=tuple(written for patch in patches for written in patch.rows))
+    own = StoredSeries(stored.objects, stored.id, extents=tuple(rows))
     return Merged(
         series=series,
         loaded=loaded,
@@ -123,9 +128,7 @@ def _patch(stored: StoredSeries, incoming: Incoming, span: tuple[int, int], load
     tables = [_with_load(table, load_id) for table in incoming.between(*span)]
     new, conflicts = one_at_each_time(parts.stacked(tables), policy)
     old = stored.table(*span)
-    resumed, first_resumed = _resumed_after_log(stored, new, policy)
-    decision = override(old, resumed, _protected_beside(stored, span, policy), policy)
-    decision = decision._replace(shared=min(decision.shared, first_resumed))
+    decision = override(old, new, _protected_beside(stored, span, policy), policy)
     patch = _Patch(decision.counts, conflict=int(conflicts.min(initial=FOREVER)), overruled=decision.overruled)
     patch.removed = [*decision.removed[:1].tolist(), *decision.removed[-1:].tolist()]
     patch.counts["conflicts"] = len(conflicts)
@@ -142,20 +145,44 @@ def _patch(stored: StoredSeries, incoming: Incoming, span: tuple[int, int], load
     return patch
 
 
-def _resumed_after_log(stored: StoredSeries, new: pa.Table, policy: Policy) -> tuple[pa.Table, int]:
-    """Give the missing reading that ends an operator's log the stored state, if the record goes on from there.
+def _fitted_log(stored: StoredSeries, log: Incoming, policy: Policy) -> Incoming:
+    """Return an operator's log with its first reading, and the last of each span, fitted to the stored readings."""
+    table = _whole(log)
+    time, value, _ = parts.readings_of(table)
+    rows = table.set_column(0, "time", to_arrow(time)).to_pylist()
+    for row in time.searchsorted([end for _, end in policy.coverage.logged]).tolist():
+        last_stop = int(time[row - 1 if value[row - 1] == 0 else row])
+        rows[row] |= _state_after_log(stored, int(time[row]), last_stop)
+    held, after = stored.before(log.first + 1), stored.at_or_after(log.first)
+    is_in_a_run = held and held.time[0] < log.first and held.value[0] > 0
+    if held and after and is_in_a_run and not policy.keep:
+        if value[0] == 0 and after.time[0] <= time[1]:  # The stored run ends before the log's first, so it stands.
+            rows[:1] = [rows[0] | {"time": int(after.time[0])}] if after.time[0] < time[1] else []
+        elif value[0] == 0 or log.first % DAY_MS:  # The log contradicts it, unless it carries it on from midnight.
+            rows.insert(0, {"time": int(held.time[0]), "value": np.nan, "status": status.MISSING | status.FROM_LOG})
+    table, time = in_time_order(pa.Table.from_pylist(rows, READINGS))
+    return replace(log, runs=[Run(table, time[::SAMPLE_ROWS], int(time[-1]))])
 
-    It does if it has a reading at that time, or is in a stop. Also return the number of rows before the first changed.
+
+def _state_after_log(stored: StoredSeries, end: int, last_stop: int) -> dict[str, Any]:
+    """Return the fields of the reading with which the stored record goes on at a log's end, or none if it is unknown.
+
+    A stored run that the log has cut short gives way to a stop, if a log speaks for the time after that run. A stop at
+    midnight may only be where the log's page ends, so it cuts nothing short.
     """
-    time, first = as_numpy(new["time"]), len(new)
-    for row in np.flatnonzero(np.isin(time, [end for _, end in policy.logged]))[::-1].tolist() if policy.logged else ():
-        held = stored.before((end := int(time[row])) + 1)
-        if held and (held.time[0] == end or (held.value[0] == 0 and stored.at_or_after(end))):
-            state, own = stored.table(int(held.time[0]), int(held.time[0]) + 1), new.slice(row, 1)
-            columns = [(own if name in ("time", "load") else state)[name] for name in parts.STORED.names]
-            resumed = pa.Table.from_arrays(columns, schema=parts.STORED)
-            new, first = parts.stacked([new.slice(0, row), resumed, new.slice(row + 1)]), row
-    return new, first
+    held, after = stored.before(end + 1), stored.at_or_after(end)
+    if not (held and after):
+        return {}
+    if (since := int(held.time[0])) == end or held.value[0] == 0:
+        return dict(stored.table(since, since + 1).select(READINGS.names[1:]).to_pylist()[0])
+    is_logged = after.status[0] & (status.FROM_LOG | status.MISSING) == status.FROM_LOG
+    if is_logged and held.value[0] > 0 and since < last_stop and last_stop % DAY_MS:
+        return {"value": 0.0, "status": int(after.status[0]) & ~status.ESTIMATED}
+    return {}
+
+
+def _whole(incoming: Incoming) -> pa.Table:
+    return pa.concat_tables(incoming.between(incoming.first, incoming.last + 1))
 
 
 def _protected_beside(stored: StoredSeries, span: tuple[int, int], policy: Policy) -> tuple[bool, bool]:

@@ -37,11 +37,6 @@ class Policy(NamedTuple):
     coverage: Coverage = Coverage()
     restated: tuple[int, ...] = ()  # the loads whose readings become this load's, even if they are equal
 
-    @property
-    def logged(self) -> tuple[Span, ...]:
-        """The spans that the file speaks for, if it is an operator's log. Each ends in a missing reading."""
-        return self.coverage.answered if self.fetched is None else ()
-
 
 class Decision(NamedTuple):
     """The outcome of merging one time window of a file: which incoming rows to take, and which stored rows to keep."""
@@ -103,7 +98,8 @@ def override(stored: pa.Table, given: pa.Table, protected_beside: tuple[bool, bo
 
     lacking = np.ones(len(stored), bool)
     lacking[old_rows] = False
-    superseded = _within(old_time, policy.coverage.reviewed) | _within(old_time, policy.coverage.answered) & ~protected
+    answered = _within(old_time, policy.coverage.answered or policy.coverage.logged)
+    superseded = _within(old_time, policy.coverage.reviewed) | answered & ~protected
     removed = lacking & (superseded & _give_way(old_status, policy) | policy.replace) & (not policy.keep)
 
     taken, kept = is_new & ~outranked, ~removed
@@ -223,7 +219,7 @@ def still_covered(stored: StoredSeries, incoming: Incoming, policy: Policy) -> C
     then = policy.coverage
     now = coverage_of(stored, incoming, policy) if then.reviewed or then.answered else then
     reviewed, answered = (tuple(sorted({*old} & {*new})) for old, new in zip(then[:2], now[:2], strict=True))
-    return then._replace(reviewed=reviewed, answered=policy.logged or answered)
+    return then._replace(reviewed=reviewed, answered=answered)
 
 
 def covered(time: Ints, others: Ints) -> list[Span]:

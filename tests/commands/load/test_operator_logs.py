@@ -1,6 +1,7 @@
 """Operators' logs in the record: their run hours, and how they meet one another. All the logs are synthetic."""
 
 import shutil
+import zipfile
 from pathlib import Path
 
 import pandas as pd
@@ -130,7 +131,9 @@ def test_a_log_is_replayed_as_it_was_loaded(workspace):
 
 def test_one_corrected_month_leaves_the_others_known(workspace):
     load(workspace, IN_JUNE, IN_JULY, covers=(JUNE[0], AUGUST[1]))
-    load(workspace, "06-03 07:00/06-03 08:00", covers=JUNE)
+    with pytest.raises(PumpflowError, match="has none of the stored runs, and would remove 1 run of K7_RPM"):
+        load(workspace, "06-03 07:00/06-03 08:00", covers=JUNE)
+    load(workspace, "06-03 07:00/06-03 08:00", covers=JUNE, replace=True)
     assert hours_and_days(workspace) == (10, 92)
 
 
@@ -168,3 +171,65 @@ def test_a_logs_stop_is_believed_however_long_and_with_no_headwater(workspace, l
     station.write_text(limit + station.read_text())
     load(workspace, IN_JUNE, covers=(JUNE[0], "1968-12-31"))  # the stages end on 2 September
     assert hours_and_days(workspace) == (9, 214)
+
+
+@pytest.mark.parametrize("july_is_last", [True, False])
+@pytest.mark.parametrize("undone", range(3))
+def test_a_revert_gives_what_the_other_logs_would_have(workspace, july_is_last, undone):
+    june, cut = ((IN_JUNE, OVERNIGHT), JUNE), ((IN_JUNE, "06-30 22:00/06-30 23:00"), JUNE)
+    logs = [june, cut, ((IN_JULY,), JULY)] if july_is_last else [june, ((IN_JULY,), JULY), cut]
+    revisions = [load(workspace, *runs, covers=days).revision for runs, days in logs]
+    assert hours_and_days(workspace) == (9 + 1 + 9, 61)
+    revert = workspace.revert(revisions[undone])
+    expected = (19, 61) if logs[undone] is june else (9 + 8 + 9, 61) if logs[undone] is cut else (10, 30)
+    assert hours_and_days(workspace) == expected
+    workspace.revert(revert.revision)
+    assert hours_and_days(workspace) == (19, 61)
+
+
+def test_a_log_that_drops_the_run_into_the_next_month_says_to_load_that_again(workspace):
+    load(workspace, IN_JUNE, OVERNIGHT, covers=JUNE)
+    load(workspace, IN_JULY, covers=JULY)
+    (warning,) = load(workspace, IN_JUNE, covers=JUNE).files[0].attention
+    assert "unknown from 1968-07-01 00:00 to 1968-07-01 06:00" in warning
+    load(workspace, IN_JULY, covers=JULY)
+    assert hours_and_days(workspace) == (18, 61)
+
+
+def test_several_files_cannot_share_their_days_unless_they_are_zipped(workspace):
+    files = [log_of(workspace, run).rename(workspace.path / f"{run[:2]}.csv") for run in (IN_JUNE, IN_JULY)]
+    options, revisions = {"series": "K7_RPM", "covers": (JUNE[0], JULY[1])}, len(workspace.history())
+    with pytest.raises(PumpflowError, match="erase the others' runs"):
+        workspace.load(files, replace=True, **options)
+    assert len(workspace.history()) == revisions
+    with zipfile.ZipFile(workspace.path / "logs.zip", "w") as archive:
+        for file in files:
+            archive.write(file, file.name)
+    workspace.load(workspace.path / "logs.zip", **options)
+    assert hours_and_days(workspace) == (18, 61)
+
+
+def test_a_month_with_no_runs_is_a_stop(workspace):
+    load(workspace, IN_JUNE, OVERNIGHT, covers=JUNE)
+    load(workspace, covers=JULY)
+    load(workspace, covers=AUGUST)
+    assert hours_and_days(workspace) == (17, 92)
+
+
+def test_a_run_that_is_moved_to_another_pump_does_not_count_twice(cli, workspace):
+    def load_pumps(*pumps):
+        rows = (f"{pump},1968-06-0{day} 06:00,1968-06-0{day} 18:00,1000\n" for day, pump in enumerate(pumps, 1))
+        (workspace.path / "log.csv").write_text("Pump,Start,Stop,RPM\n" + "".join(rows))
+        return workspace.path / "log.csv"
+
+    workspace.load(load_pumps(1, 2), covers=JUNE)
+    with pytest.raises(PumpflowError, match="no row for 2_RPM") as refusal:
+        workspace.load(load_pumps(1, 1), covers=JUNE)
+    cure = as_flags(refusal.value.args[0]).rpartition("alone, with ")[2].partition(".\n")[0]
+    assert (
+        "no row for 2_RPM"
+        in workspace.load(load_pumps(1, 1), covers=JUNE, replace=True, dry_run=True).files[0].warnings[0]
+    )
+    assert cli("load", load_pumps(), *cure.split()).status == 0
+    workspace.load(load_pumps(1, 1), covers=JUNE)
+    assert [int((workspace.readings(name).value > 0).sum()) for name in ("1_RPM", "2_RPM")] == [2, 0]

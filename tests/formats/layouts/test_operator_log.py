@@ -112,13 +112,20 @@ def test_each_pump_is_stopped_for_all_the_time_of_the_log_and_rows_may_be_in_any
     assert "--column 1_RPM=N" in refusal(path, series="N")
 
 
-@pytest.mark.parametrize("pumps", [("1", "1.0"), ("#1", "1"), ("#1", "#1")])
+@pytest.mark.parametrize("pumps", [("1", "1.0"), ("#1", "1"), ("#1", "#1"), ("01", "No. 1"), ("1", "Pump 1")])
 def test_a_pump_is_one_however_its_number_is_written(tmp_path, pumps):
     rows = (pump + row[1:] for pump, row in zip(pumps, ROWS, strict=True))
     assert series_in(log(tmp_path, *rows)) == {"1_RPM": TWO_RUNS}
 
 
-def test_a_log_with_no_runs_gives_nothing(tmp_path):
+def test_pumps_with_numbers_and_names_need_their_column_given(tmp_path):
+    path = log(tmp_path, *ROWS, "Aux,@20 07:00,@20 08:00,900")
+    assert list(series_in(path, series_column="Pump")) == ["1_RPM", "Aux_RPM"]
+
+
+def test_a_log_with_no_runs_is_a_stop_only_of_a_named_series_on_given_days(tmp_path):
+    assert series_in(log(tmp_path), covers=JUNE, series="N") == {"N": {"06-01 00:00": 0, "07-01 00:00": None}}
+    assert "no readings" in read(log(tmp_path), series="N").notices
     assert "no readings" in read(log(tmp_path), covers=JUNE).notices
 
 
@@ -186,6 +193,7 @@ def test_the_time_between_two_tables_is_unknown_unless_it_is_covered(tmp_path):
         (",@20 07:00,@20 08:00,900", "does not name its pump"),
         ("n/a,@20 07:00,@20 08:00,900", "does not name its pump"),
         ("1 & 2,@20 07:00,@20 08:00,900", "several pumps"),
+        ("l,@20 07:00,@20 08:00,900", '"1" and "l", one is no number'),
     ],
 )
 def test_a_bad_run_is_refused_by_its_line(tmp_path, row, problem):
