@@ -11,6 +11,7 @@ WRITTEN_DAY_BEFORE = 64
 WRITTEN_DAY_AFTER = 128
 # No time is both. Together they mark a reading of an operator's log, which states that it holds until the next.
 FROM_LOG = WRITTEN_DAY_BEFORE | WRITTEN_DAY_AFTER
+LOG_END = FROM_LOG | MISSING  # exactly this ends the time that a log speaks for. Its unknown runs are estimates too
 # These four are never stored together. They mark a reading that is missing only until its code is explained.
 UNEXPLAINED = MISSING | ESTIMATED | PROVISIONAL | APPROVED
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pumpflow.commands.load.safeguards import LoadWarning
-from pumpflow.engine.series import read_whole
-from pumpflow.plumbing.clock import DAY_MS, span_text, time_text, to_date
+from pumpflow.engine.series import Readings, read_whole
+from pumpflow.plumbing.clock import DAY_MS, Span, span_text, time_text, to_date
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.wording import count
-from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.status import APPROVED
 from pumpflow.store.change import Change
@@ -22,7 +22,8 @@ _READINGS_OF_A_RUN = 2
 def refuse_other_record(file: str, logs: Sequence[Merged]) -> None:
     """Refuse a log that would change approved readings, or would replace the stored record instead of correcting it.
 
-    It replaces the record if it removes more readings than it repeats, or removes runs and overlaps no stored run.
+    It replaces the record if it removes more readings than it repeats, removes runs and overlaps no stored run, or
+    takes a neighbour's run with it.
     """
     shares_a_run = any(map(_shares_a_run, logs))
     for log in logs:
@@ -35,6 +36,9 @@ def refuse_other_record(file: str, logs: Sequence[Merged]) -> None:
             problem = f"would take the place of {count(counts['removed'], 'stored reading')}"
         elif not shares_a_run and (lost := np.setdiff1d(starts, _starts(log.series, first, last))).size:
             problem = f"has none of the stored runs, and would remove {count(len(lost), 'run')}"
+        elif run := _lost_neighbour(log):
+            problem = "contradicts, and would remove, the stored run"
+            first, last = run
         else:
             continue
         raise InputError(
@@ -76,16 +80,33 @@ def _starts(series: StoredSeries, start: int, stop: int) -> Ints:
     return np.asarray(readings.time[readings.value > 0])
 
 
+def _is_running(readings: Readings, times: Ints) -> Bools:
+    return np.asarray(np.append(0, readings.value)[readings.time.searchsorted(times, "right")] > 0)
+
+
+def _around(series: StoredSeries, log: Merged) -> Readings:
+    """Return a series' readings in a log's time, with the one before it and the one after."""
+    first, stop = log.loaded.first, log.loaded.last + 1
+    before, after = series.before(first), series.at_or_after(stop)
+    return read_whole(series, int(before.time[0]) if before else first, int(after.time[0]) + 1 if after else stop)
+
+
 def _shares_a_run(log: Merged) -> bool:
     """Return whether there is a time at which both a log and the stored series have the pump running."""
-    first, stop = log.loaded.first, log.loaded.last + 1
-    held = log.before.before(first)
-    since = int(held.time[0]) if held else first
-    old, new = read_whole(log.before, since, stop), read_whole(log.own, first, stop)
-    return any(
-        (np.append(0, one.value)[one.time.searchsorted(other.time[other.value > 0], "right")] > 0).any()
-        for one, other in ((old, new), (new, old))
-    )
+    old, new = _around(log.before, log), _around(log.own, log)
+    return any(_is_running(one, other.time[other.value > 0]).any() for one, other in ((old, new), (new, old)))
+
+
+def _lost_neighbour(log: Merged) -> Span | None:
+    """Return a stored run that a log would remove from outside its own time.
+
+    A run whose start or stop the log repeats is the log's own, and so is being corrected.
+    """
+    old, new, own = (_around(series, log) for series in (log.before, log.series, log.own))
+    outside = (np.array(log.policy.coverage.logged) - [1, 0]).ravel()
+    lost = outside[_is_running(old, outside) & ~_is_running(new, outside)]
+    runs = (old.time[row - 1 : row + 1] for row in old.time.searchsorted(lost, "right") if row < len(old.time))
+    return next(((int(run[0]), int(run[1])) for run in runs if not np.isin(run, own.time).any()), None)
 
 
 def log_warnings(merged: Merged, has_covers: bool) -> Iterator[LoadWarning]:

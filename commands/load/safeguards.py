@@ -6,6 +6,7 @@ from typing import NamedTuple
 from pumpflow.analysis.checks.alternation import Alternation
 from pumpflow.analysis.continuity import JOIN_MS, datum_step, is_only_a_quantity, second_gauge, with_values
 from pumpflow.analysis.series_uses import SeriesUses
+from pumpflow.engine.flow_series import holds_days
 from pumpflow.engine.gauges import STAGES
 from pumpflow.engine.markers import Markers
 from pumpflow.engine.series import NO_READINGS, Readings, read_whole
@@ -19,7 +20,7 @@ from pumpflow.schemas.station import ARCHIVE, Station
 from pumpflow.store.ledger.events import Load
 from pumpflow.store.ledger.revisions import Revision
 from pumpflow.store.series import parts
-from pumpflow.store.series.intake import Incoming, in_time_order
+from pumpflow.store.series.intake import FLOW_BREAKPOINTS, Incoming, in_time_order
 from pumpflow.store.series.merge import Merged
 from pumpflow.store.series.stored import StoredSeries
 
@@ -46,16 +47,26 @@ def refuse_daily_among_others(file: str, merged: Merged) -> None:
     counts, series = merged.loaded.counts, merged.series
     if not counts["new"] + counts["changed"] or series.is_daily:
         return
-    # A flow is declared as breakpoints for the sake of its steps, which says nothing of the days stored before.
-    if series.frequency and not (series.unit == "cfs" and merged.before.is_daily and not merged.own.is_daily):
+    if (series.unit, series.frequency) == FLOW_BREAKPOINTS:
+        # A flow is declared for the sake of its steps, which says nothing of the readings of its other files.
+        is_stored_daily = _has_daily_flows(merged.before) and not holds_days(merged.own)
+        is_own_daily = not merged.loaded.frequency and _has_daily_flows(merged.own)
+    elif series.frequency:
         return
-    if merged.before.is_daily or (merged.own.is_daily and counts["new"] > counts["unchanged"]):
+    else:
+        is_stored_daily, is_own_daily = merged.before.is_daily, merged.own.is_daily
+    if is_stored_daily or (is_own_daily and counts["new"] > counts["unchanged"]):
         raise InputError(
             f"{file}: {merged.loaded.id} would hold a run of one reading a day, all at midnight, beside other readings."
             "\nIf those are daily means, keep them in a series of their own: a group can join the two with a dated "
             f"list. If not, give {mention(frequency='breakpoint')}"
-            f"{' with the file of those readings, and load it again first' * bool(series.frequency)}."
+            f"{' with the file of those readings, and load it again first' * bool(merged.loaded.frequency)}."
         )
+
+
+def _has_daily_flows(series: StoredSeries) -> bool:
+    flows = read_whole(series, ALWAYS, FOREVER).value if holds_days(series) else NO_READINGS.value
+    return len(flows) > 1 and bool((abs(flows) > 0).any())
 
 
 def refuse_second_gauge(file: str, merged: Merged, is_in_this_load: bool, is_meant: bool) -> None:

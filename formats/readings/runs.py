@@ -26,7 +26,7 @@ from pumpflow.plumbing.clock import DAY_MS, Span, joined_spans, span_text, time_
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.readings import READINGS, ReadNotes, SeriesInfo
-from pumpflow.schemas.status import APPROVED, ESTIMATED, FROM_LOG, MISSING, PROVISIONAL
+from pumpflow.schemas.status import APPROVED, ESTIMATED, FROM_LOG, LOG_END, MISSING, PROVISIONAL
 
 
 @dataclass
@@ -81,7 +81,7 @@ class OperatorLogs:
         for series, spans in self._spans.items():
             self._notes.logged[series] = spans = joined_spans(spans)
             if not (tables := self._tables[series]):
-                stop = {"time": spans[0], "value": [0, np.nan], "status": [FROM_LOG, FROM_LOG | MISSING]}
+                stop = {"time": spans[0], "value": [0, np.nan], "status": [FROM_LOG, LOG_END]}
                 yield series, pa.table(dict.fromkeys(READINGS.names, (None, None)) | stop, READINGS)
                 continue
             layouts = [layout for layout, runs, _ in tables for _ in runs.lines]
@@ -150,7 +150,8 @@ def _as_readings(runs: _Runs, speeds: ParsedReadings, spans: list[Span]) -> pa.T
     firsts, ends = np.array(spans, np.int64).T
     stopped = speeds.status & np.uint8(PROVISIONAL | APPROVED)
     lasts = (runs.stop > runs.start) | ~runs.has_stop
-    running = speeds.status | runs.status | ~runs.has_stop * np.uint8(MISSING)
+    is_unknown = ~runs.has_stop | (speeds.status & MISSING != 0)
+    running = speeds.status | runs.status | is_unknown * np.uint8(MISSING | ESTIMATED)
     opening = stopped[runs.start.searchsorted(firsts).clip(max=len(runs) - 1)]
     # Of two readings at one time, the one from the earlier line here stands.
     kinds: list[tuple[Ints, Floats, Bytes]] = [

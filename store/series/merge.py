@@ -148,18 +148,18 @@ def _patch(stored: StoredSeries, incoming: Incoming, span: tuple[int, int], load
 def _fitted_log(stored: StoredSeries, log: Incoming, policy: Policy) -> Incoming:
     """Return an operator's log with its first reading, and the last of each span, fitted to the stored readings."""
     table = _whole(log)
-    time, value, _ = parts.readings_of(table)
+    time, value, bits = parts.readings_of(table)
     rows = table.set_column(0, "time", to_arrow(time)).to_pylist()
     for row in time.searchsorted([end for _, end in policy.coverage.logged]).tolist():
-        last_stop = int(time[row - 1 if value[row - 1] == 0 else row])
-        rows[row] |= _state_after_log(stored, int(time[row]), last_stop)
+        if bits[row] == status.LOG_END:  # and not a start that has no stop
+            last_stop = int(time[row - 1 if value[row - 1] == 0 else row])
+            rows[row] |= _state_after_log(stored, int(time[row]), last_stop)
     held, after = stored.before(log.first + 1), stored.at_or_after(log.first)
-    is_in_a_run = held and held.time[0] < log.first and held.value[0] > 0
-    if held and after and is_in_a_run and not policy.keep:
+    if held and after and held.value[0] > 0 and log.first < after.time[0] and not policy.keep:
         if value[0] == 0 and after.time[0] <= time[1]:  # The stored run ends before the log's first, so it stands.
             rows[:1] = [rows[0] | {"time": int(after.time[0])}] if after.time[0] < time[1] else []
         elif value[0] == 0 or log.first % DAY_MS:  # The log contradicts it, unless it carries it on from midnight.
-            rows.insert(0, {"time": int(held.time[0]), "value": np.nan, "status": status.MISSING | status.FROM_LOG})
+            rows.insert(0, {"time": int(held.time[0]), "value": np.nan, "status": status.LOG_END})
     table, time = in_time_order(pa.Table.from_pylist(rows, READINGS))
     return replace(log, runs=[Run(table, time[::SAMPLE_ROWS], int(time[-1]))])
 
@@ -175,7 +175,7 @@ def _state_after_log(stored: StoredSeries, end: int, last_stop: int) -> dict[str
         return {}
     if (since := int(held.time[0])) == end or held.value[0] == 0:
         return dict(stored.table(since, since + 1).select(READINGS.names[1:]).to_pylist()[0])
-    is_logged = after.status[0] & (status.FROM_LOG | status.MISSING) == status.FROM_LOG
+    is_logged = after.status[0] & status.LOG_END == status.FROM_LOG
     if is_logged and held.value[0] > 0 and since < last_stop and last_stop % DAY_MS:
         return {"value": 0.0, "status": int(after.status[0]) & ~status.ESTIMATED}
     return {}

@@ -190,10 +190,48 @@ def test_a_revert_gives_what_the_other_logs_would_have(workspace, july_is_last, 
 def test_a_log_that_drops_the_run_into_the_next_month_says_to_load_that_again(workspace):
     load(workspace, IN_JUNE, OVERNIGHT, covers=JUNE)
     load(workspace, IN_JULY, covers=JULY)
-    (warning,) = load(workspace, IN_JUNE, covers=JUNE).files[0].attention
+    with pytest.raises(PumpflowError, match="contradicts, and would remove, the stored run"):
+        load(workspace, IN_JUNE, covers=JUNE)
+    (warning,) = load(workspace, IN_JUNE, covers=JUNE, replace=True).files[0].attention
     assert "unknown from 1968-07-01 00:00 to 1968-07-01 06:00" in warning
     load(workspace, IN_JULY, covers=JULY)
     assert hours_and_days(workspace) == (18, 61)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("days", [(JUNE, JULY), (None, None)])
+def test_logs_may_meet_at_an_instant_but_one_never_takes_the_others_run(workspace, order, days):
+    def load_both(start):
+        logs = zip([(IN_JUNE, OVERNIGHT), (f"07-01 {start}/07-01 12:00", IN_JULY)], days, strict=True)
+        for runs, covers in list(logs)[::order]:
+            revisions.append(load(workspace, *runs, covers=covers).revision)
+
+    revisions = []
+    with pytest.raises(PumpflowError, match="contradicts, and would remove, the stored run"):
+        load_both("05:55")
+    workspace.revert(*revisions)
+    load_both("06:00")
+    assert hours_and_days(workspace)[0] == 9 + 8 + 6 + 9
+
+
+def test_an_empty_log_does_not_erase_a_run_that_passes_through_it(workspace):
+    load(workspace, "06-02 07:00/06-04 06:00", covers=("1968-06-02",) * 2)
+    with pytest.raises(PumpflowError, match="from 1968-06-02 07:00 to 1968-06-04 06:00"):
+        load(workspace, covers=("1968-06-03",) * 2)
+
+
+def test_a_last_run_with_no_stop_is_unknown_though_an_earlier_log_had_a_stop_there(workspace):
+    load(workspace, IN_JUNE, covers=JUNE)
+    (path := workspace.path / "log.csv").write_text(log_of(workspace, IN_JUNE).read_text() + "1968-06-20 09:00,,1000\n")
+    workspace.load(path, series="K7_RPM")
+    assert hours_and_days(workspace) == (9, 19)
+
+
+def test_deleting_a_logs_last_run_leaves_the_time_after_the_log_unknown(workspace):
+    load(workspace, IN_JUNE, "06-10 08:00/06-10 17:00")
+    load(workspace, "08-10 01:00/08-10 02:00", covers=AUGUST)
+    workspace.correct("K7_RPM", "delete", start="1968-06-10 08:00", end="1968-06-10 17:00", reason="A false run")
+    assert hours_and_days(workspace) == (9 + 1, 7 + 31)  # 3 to 9 June, and August
 
 
 def test_several_files_cannot_share_their_days_unless_they_are_zipped(workspace):

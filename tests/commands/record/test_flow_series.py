@@ -303,6 +303,16 @@ def test_declared_breakpoints_do_not_turn_stored_daily_flows_into_breakpoints(wo
 DATED = '[groups.ALONE]\nadd = [{ series = [{ series = "D" }, { series = "S", from = 2020-01-02 }] }]'
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_even_a_few_daily_flows_do_not_join_declared_breakpoints(workspace, order):
+    days = (["01,0,", "02,100,", "03,0,"], {})
+    steps = (["20 00:00,0,", "20 12:00,0,", "20 12:00,40,"], {"frequency": "breakpoint"})
+    (rows, options), (later, later_options) = [days, steps][::order]
+    load(workspace, rows, **options)
+    with pytest.raises(PumpflowError, match="If those are daily means"):
+        load(workspace, later, **later_options)
+
+
 def test_a_dated_list_joins_daily_flows_to_breakpoints(workspace, cli):
     settings(workspace, DATED)
     load(workspace, ["01,10", "02,20", "03,30"], "time,D (cfs)")
