@@ -145,7 +145,7 @@ def _sum_segments(
     from pumpflow.kernels.exposure import weigh_segments
 
     first_day = window.start // DAY_MS
-    pieces = LinearFlow(segments.time, segments.flow_start, segments.flow_end, segments.flags)
+    pieces = LinearFlow.of(segments)
     volume, level = pooled(2 * len(segments.flags), np.float64).reshape(2, -1)
     runs, outside_range = weigh_segments(pieces, segments.head, first_day, weights, HEAD_BINS_PER_FT, volume, level)
     siphoned = _siphoned_by_year(window, unit, segments, weights, years)
@@ -169,14 +169,12 @@ def _responses_by_year(
 
     first_day, (equation, rule) = window.start // DAY_MS, window.rule(unit, rating, int(segments.time[0]))
     sums = np.zeros((4 + len(rating.covariance or ()), len(weights)))
-    pieces = LinearFlow(segments.time, segments.flow_start, segments.flow_end, segments.flags)
     terms, out = RatedTerms(segments.head, *segments.terms), DaySums._make([*sums[:4], sums[4:]])
-    sum_gradients(equation, pieces, terms, window.tailwater(unit), rule, first_day, weights, out)
-    rows = []
-    for year in np.unique(years[sums.any(axis=0)]).tolist():
-        volume, speed, tailwater, outlet, *coefficients = sums[:, years == year].sum(axis=1).tolist()
-        rows.append([year, volume, -tailwater - outlet, tailwater, outlet, speed / 100, *coefficients])
-    return rows
+    sum_gradients(equation, LinearFlow.of(segments), terms, window.tailwater(unit), rule, first_day, weights, out)
+    return [
+        [year, volume, -tailwater - outlet, tailwater, outlet, speed / 100, *coefficients]
+        for year, (volume, speed, tailwater, outlet, *coefficients) in _by_year(sums, years)
+    ]
 
 
 def _siphoned_by_year(
@@ -188,13 +186,19 @@ def _siphoned_by_year(
     if not (segments.rating and segments.rating.siphon and np.bitwise_or.reduce(segments.flags) & SIPHON):
         return []
     sums, (_, rule) = np.zeros((4, len(weights))), window.rule(unit, segments.rating, int(segments.time[0]))
-    pieces = LinearFlow(segments.time, segments.flow_start, segments.flow_end, segments.flags)
-    sum_siphoning(pieces, segments.head, window.tailwater(unit), rule, window.start // DAY_MS, weights, sums)
-    rows = []
-    for year in np.unique(years[sums.any(axis=0)]).tolist():
-        forward, reverse, tailwater, outlet = sums[:, years == year].sum(axis=1).tolist()
-        rows.append([year, forward, reverse, -tailwater - outlet, tailwater, outlet])
-    return rows
+    sum_siphoning(
+        LinearFlow.of(segments), segments.head, window.tailwater(unit), rule, window.start // DAY_MS, weights, sums
+    )
+    return [
+        [year, forward, reverse, -tailwater - outlet, tailwater, outlet]
+        for year, (forward, reverse, tailwater, outlet) in _by_year(sums, years)
+    ]
+
+
+def _by_year(daily_sums: Floats, years: Ints) -> list[tuple[int, list[float]]]:
+    """Return each water year in which any sum is not zero, with the total of each row of sums in that year."""
+    found = np.unique(years[daily_sums.any(axis=0)]).tolist()
+    return [(year, daily_sums[:, years == year].sum(axis=1).tolist()) for year in found]
 
 
 def _volumes_by_head(level: Floats, volume: Floats) -> tuple[list[int], list[float]]:

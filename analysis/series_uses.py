@@ -111,7 +111,7 @@ class SeriesUses:
         then = [use for use in uses if use.span[0] < within[1] and within[0] < use.span[1]]
         stations = [use.station for use in then or uses]
         usual = Station.model_fields["max_stage_gap_hours"].default
-        hours = min((station.max_stage_gap_hours for station in stations), default=usual)
+        max_gap_ms = min((station.max_stage_gap_ms for station in stations), default=round(usual * HOUR_MS))
         ranges = [station.stage_range_ft for station in stations] or [EARTHLY_STAGES_FT]
         low, high = max(low for low, _ in ranges), min(high for _, high in ranges)
         converting = next((use.station.name for use in uses if use.station.offsets_ft), None)
@@ -120,6 +120,6 @@ class SeriesUses:
         return StageSource(
             series,
             offsets or (otherwise.offsets_ft if otherwise else {}),
-            max(min(round(hours * HOUR_MS), FOREVER), 1),
+            max_gap_ms,
             (low, high),
         )

@@ -318,9 +318,8 @@ def _unit_lines(unit: UnitDay, day: date, units: OutputUnits) -> Lines:
     )
     known = f" over the {unit.coverage:.1%} of the day that is known" if 0 < unit.coverage < 1 else ""
     ran = f"Ran {unit.run_hours:.2f} h: {runs}." if runs else "No run is recorded."
-    yield f"\nUnit {unit.name}: {_flow(unit.mean_cfs, units)}{known}. {ran}" + f" Siphoned {siphoning}." * bool(
-        siphoning
-    )
+    siphoned = f" Siphoned {siphoning}." if siphoning else ""
+    yield f"\nUnit {unit.name}: {_flow(unit.mean_cfs, units)}{known}. {ran}{siphoned}"
     for rating in unit.ratings:
         form = rating.form_text()
         stop = ";" if ";" in form else ","  # after a table's lists

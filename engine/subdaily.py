@@ -80,7 +80,7 @@ def interval_flows(
         volume, (known_ms, flags) = np.zeros((len(plan), len(time))), np.zeros((2, len(plan), len(time)), np.int64)
         for unit in units:
             for found in window.segments(unit, plan[unit]):
-                pieces = LinearFlow(found.time, found.flow_start, found.flow_end, found.flags)
+                pieces = LinearFlow.of(found)
                 sum_intervals(pieces, span[0], interval_ms, Days(volume[unit], known_ms[unit], flags[unit]))
         flag_corrected(inputs, flags, span[0], interval_ms)
         chosen = Days(volume[list(units)], known_ms[list(units)], flags[list(units)])

@@ -385,8 +385,5 @@ def screen_flows(s: SegmentBuffers, first: Index, last: Index) -> None:
     """Zero and flag the segments whose flow is impossibly large. Only absurd rating coefficients cause that."""
     for n in range(first, last):
         if not (abs(s.flow_start[n]) <= MOST_FLOW_CFS and abs(s.flow_end[n]) <= MOST_FLOW_CFS):
-            s.flow_start[n], s.flow_end[n], s.flags[n] = (
-                0.0,
-                0.0,
-                flags.IMPLAUSIBLE_FLOW | s.flags[n] & flags.PUMP_STOPPED,
-            )
+            s.flow_start[n], s.flow_end[n] = 0.0, 0.0
+            s.flags[n] = flags.IMPLAUSIBLE_FLOW | s.flags[n] & flags.PUMP_STOPPED

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pumpflow.kernels.compiling import choose, equation_kernel, kernel
+from pumpflow.kernels.compiling import choose, equation_kernel, kernel, step
 from pumpflow.kernels.days import latest, siphon_flow, stage_at
 from pumpflow.kernels.equations import Equation, rated_head
 from pumpflow.kernels.layout import ONE, ZERO, DaySums, Index, LinearFlow, RatedTerms, Rule, Stage
@@ -13,6 +13,13 @@ from pumpflow.schemas.flags import OUTSIDE_RANGE, PART_RUNNING, RATED, SIPHON
 _MOST_HEAD_FT = 1e6  # any other is that of a rating which needs no stages, and had none
 # A siphon's slope is infinite where the levels meet, so it is taken over about a gauge's error on either side.
 _SIPHON_STEP_FT = 0.05
+
+
+@step
+def _day_and_half(s: LinearFlow, n: Index, first_day: int, weights: Floats) -> tuple[Index, float]:
+    """Return a segment's day, and the weight of each of its ends: half of its length, times that day's weight."""
+    day = Index(s.time[n] - first_day * DAY_MS) // Index(DAY_MS)
+    return day, (s.time[n + ONE] - s.time[n]) * weights[day] / 2
 
 
 @equation_kernel
@@ -36,8 +43,7 @@ def sum_gradients(
     for n in range(Index(len(s.flags))):
         if not s.flags[n] & RATED:
             continue
-        day = Index(s.time[n] - first_day * DAY_MS) // Index(DAY_MS)
-        half = (s.time[Index(n) + ONE] - s.time[n]) * weights[day] / 2
+        day, half = _day_and_half(s, Index(n), first_day, weights)
         if not half > 0:
             continue
         for end, flow in ((Index(n), s.start[n]), (Index(n) + ONE, s.end[n])):
@@ -74,8 +80,7 @@ def sum_siphoning(
     for n in range(Index(len(s.flags))):
         if not s.flags[n] & SIPHON:
             continue
-        day = Index(s.time[n] - first_day * DAY_MS) // Index(DAY_MS)
-        half = (s.time[Index(n) + ONE] - s.time[n]) * weights[day] / 2
+        day, half = _day_and_half(s, Index(n), first_day, weights)
         j = latest(tw.time, s.time[n], j)
         for end, flow in ((Index(n), s.start[n]), (Index(n) + ONE, s.end[n])):
             tw_ft = stage_at(tw.time, tw.value, j, s.time[end])

@@ -4,11 +4,14 @@ Every series has a reading at or before the time being rated, and another after 
 Those two readings may be missing-value sentinels at the times `ALWAYS` and `FOREVER`.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from pumpflow.schemas.arrays import Bytes, Floats, Ints
+
+if TYPE_CHECKING:  # at run time it would import pydantic
+    from pumpflow.schemas.segments import Segments
 
 # Indexes are unsigned, because Numba tests every signed index for counting from the end.
 Index = np.uint64
@@ -99,6 +102,10 @@ class LinearFlow(NamedTuple):
     start: Floats
     end: Floats
     flags: Ints
+
+    @classmethod
+    def of(cls, segments: "Segments") -> "LinearFlow":
+        return cls(segments.time, segments.flow_start, segments.flow_end, segments.flags)
 
 
 class RatedTerms(NamedTuple):

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator
-from itertools import combinations, zip_longest
+from itertools import combinations
 
 import numpy as np
 
@@ -18,9 +18,9 @@ from pumpflow.engine.flow_series import (
     refuse_unsuitable,
     with_corrections_flagged,
 )
-from pumpflow.engine.gauges import Link
+from pumpflow.engine.gauges import Link, spans_of_entries
 from pumpflow.engine.series import Series
-from pumpflow.plumbing.clock import ALWAYS, FOREVER, HOUR_MS, span_ms, to_date, touch_spans
+from pumpflow.plumbing.clock import ALWAYS, FOREVER, HOUR_MS, to_date, touch_spans
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
@@ -39,7 +39,7 @@ class SeriesFlows:
     def __init__(self, view: View, member: FlowSeries, is_past: bool = False) -> None:
         self.member, self.links, self.daily = member, list[Link](), Daily.none(str(member), "")
         record = view.record()
-        for entry, end in zip_longest(member.series, (later.start for later in member.series[1:])):
+        for entry, span in zip(member.series, spans_of_entries(member.series), strict=True):
             if is_past and not view.snapshot.matches(entry.series):
                 continue
             try:
@@ -47,7 +47,6 @@ class SeriesFlows:
                 days = _daily_flows(view, record, series, member.max_gap_hours)
             except InputError as error:
                 raise InputError(f"series {entry.series}, but {error}") from None
-            span = span_ms(entry.start, end)
             self.links.append(Link(entry.series, series, *span, markers_of(series)))
             self.daily = self.daily.under(days.where(touch_spans(days.day, [span])))
 

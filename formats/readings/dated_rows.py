@@ -150,10 +150,8 @@ class DatedRows:
         """
         stop = self._layout.stop
         assert stop
-        column, last = (
-            self._time_column(block, stop),
-            max(stop.written, key=lambda at: at not in (stop.date, stop.half)),
-        )
+        column = self._time_column(block, stop)
+        last = max(stop.written, key=lambda at: at not in (stop.date, stop.half))
         unknown = as_categorical(block.columns[last]).map(_is_unknown) & np.ones(len(block), bool)
         texts = pc.replace_substring_regex(pc.utf8_trim_whitespace(as_text(column)), ONE_WHOLE_DAY, "24:00")
         is_clock = matching(texts, _ONLY_A_CLOCK) & ~unknown

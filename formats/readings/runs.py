@@ -156,7 +156,7 @@ def _as_readings(runs: _Runs, speeds: ParsedReadings, spans: list[Span]) -> pa.T
     # Of two readings at one time, the one from the earlier line here stands.
     kinds: list[tuple[Ints, Floats, Bytes]] = [
         (runs.start[lasts], speeds.values[lasts], running[lasts]),
-        (ends, np.zeros(len(ends)), np.full(len(ends), MISSING, np.uint8)),
+        (ends, np.zeros(len(ends)), np.full(len(ends), LOG_END, np.uint8)),
         (runs.stop, np.zeros(len(runs)), stopped),
         (firsts, np.zeros(len(firsts)), opening),
     ]

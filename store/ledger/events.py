@@ -38,9 +38,7 @@ class Coverage(NamedTuple):
     reviewed: tuple[Span, ...] = ()  # by the file's approved readings: unapproved stored ones that it lacks go
     answered: tuple[Span, ...] = ()  # by a source's reply: unprotected readings that it lacks go
     shielded: tuple[Span, ...] = ()  # by protected stored readings: the file adds no unapproved ones
-    logged: tuple[
-        Span, ...
-    ] = ()  # by an operator's log, each up to a missing reading: unapproved ones that it lacks go
+    logged: tuple[Span, ...] = ()  # by an operator's log, each up to a missing reading: unapproved ones it lacks go
 
 
 class LoadedSeries(Model):
