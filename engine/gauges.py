@@ -31,7 +31,7 @@ STAGES = ("headwater", "tailwater")
 _ON_OFF = {"status": "a pump runs", "siphon": "a siphon is open"}  # with what each tells
 _MOST_MEASURED_GAP_HOURS = 24
 OTHER_PERIODS = {OFFSET_DAYS: "days that do not run from midnight", LONG_PERIODS: "periods of more than a day"}
-_UNIT_OF_ROLE = {"headwater": "ft", "tailwater": "ft", "neighbour": "ft", "speed": "rpm", "archive": "cfs"}
+_UNIT_OF_ROLE = dict.fromkeys((*STAGES, "neighbour"), "ft") | {"speed": "rpm", "archive": "cfs", "meter": "cfs"}
 # What else a series may measure. Only a speed's ratio to design_rpm counts, and much tells whether a pump runs.
 _OTHER_QUANTITIES = {
     "speed": ("frequency", "percent"),

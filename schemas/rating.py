@@ -60,7 +60,8 @@ class Gauged(Model):
 
     ratio: Positive  # the mean of gauged over rated flow
     standard_error: Annotated[Number, Field(ge=0)]  # of that mean
-    count: Annotated[int, Field(strict=True, ge=2)]
+    count: Annotated[int, Field(strict=True, ge=2)]  # of visits, or of a meter's blocks of days
+    metered: Annotated[bool, Field(strict=True)] = False  # whether a flow meter gave it, whose bias is `meter_pct`
 
 
 class Rating(Model):

@@ -23,6 +23,7 @@ from pumpflow.schemas.rating import AnyRating, Rating, rating_lookup
 
 _STAGE_ROLES = ("headwater", "tailwater")
 
+METER = "meter"  # the role of a series of measured flow
 ARCHIVE = "archive"  # stands where a rating set can, so no set may have this name
 EARTHLY_STAGES_FT = (-1_500.0, 30_000.0)  # from below the Dead Sea to above Everest
 
@@ -188,6 +189,7 @@ class Unit(Model):
     speed: _Speeds | None = None
     status: PlainSeriesList | None = None
     siphon: PlainSeriesList | None = None
+    meter: PlainSeriesList | None = None
     # The other series that a form of rating needs. In the file, each is a key of the unit.
     inputs: dict[str, PlainSeriesList] = Field(default_factory=dict)
     running_at_least: Positive | None = None
@@ -236,6 +238,7 @@ class Uncertainties(Model):
     outlet_ft: StandardUncertainty | None = None
     speed_pct: StandardUncertainty | None = None
     gauging_pct: StandardUncertainty | None = None  # a bias that all gaugings share
+    meter_pct: StandardUncertainty = 2.0  # the bias of the meters that ratings were held to
     unchecked_pct: StandardUncertainty = 2.5  # of a rating that has no gaugings
 
 
@@ -259,6 +262,7 @@ class Station(Model):
     headwater: _Stages | None = None
     tailwater: _Stages | None = None
     archive: PlainSeriesList | None = None
+    meter: PlainSeriesList | None = None  # of all its units together
     dbkey: str | None = None
     metadata: dict[str, str | int | float] = Field(default_factory=dict)
     # `offsets_ft` joins these two for all readers. Each keeps its field because `diff` names the key that was edited.
@@ -382,9 +386,15 @@ class Station(Model):
         """Return the distinct (role, series list) pairs that the station's units use, such as the headwater's."""
         return list(dict.fromkeys(pair for unit in self.units for pair in self.gauges_of(unit).items()))
 
+    def meters(self) -> list[tuple[SeriesList, tuple[int, ...]]]:
+        """Return each meter's series, with the places of the units whose flow it measures. The station's is last."""
+        named = [unit.meter for unit in self.units]
+        own = [(one, tuple(n for n in range(len(named)) if named[n] == one)) for one in dict.fromkeys(named) if one]
+        return [*own, (self.meter, tuple(range(len(named))))] if self.meter else own
+
     def series_names(self) -> list[str]:
-        """Return the names of the series of the station's gauges and of its archive."""
-        lists = [*(entries for _, entries in self.gauges()), self.archive or ()]
+        """Return the names of the series of the station's gauges, its archive and its meters."""
+        lists = [*(entries for _, entries in self.gauges()), self.archive or (), *(one for one, _ in self.meters())]
         return list(dict.fromkeys(entry.series for entries in lists for entry in entries))
 
     def drive_names(self) -> set[str]:
@@ -392,11 +402,12 @@ class Station(Model):
         return {entry.series for role, entries in self.gauges() if role not in _STAGE_ROLES for entry in entries}
 
     def measures(self) -> Iterator[tuple[str, Measure]]:
-        """Yield the name of each stage and archive series, with the unit system assumed for its unitless readings."""
+        """Yield the name of each series of stage or flow, with the unit system assumed for its unitless readings."""
         stages = [entry.series for role, entries in self.gauges() if role.endswith("water") for entry in entries]
         stages += filter(None, (self.checks.of(role).neighbour for role in _STAGE_ROLES))
         yield from ((name, Measure(self.name, self.system, "ft")) for name in stages)
-        yield from ((entry.series, Measure(self.name, self.system, "cfs")) for entry in self.archive or ())
+        flows = [*(self.archive or ()), *(entry for entries, _ in self.meters() for entry in entries)]
+        yield from ((entry.series, Measure(self.name, self.system, "cfs")) for entry in flows)
 
     def doubts(self) -> list[str]:
         """Return a message for each value in the ratings that is allowed, but is probably a mistake."""

@@ -48,9 +48,9 @@ _WINDOWS_KEPT = 2  # A night's readings change no more windows than this, and ea
 NOT_IN_KEY = {
     "station": {
         *("name", "formerly", "sets_in_use", "proposed", "archive", "dbkey", "metadata", "min_coverage", "checks"),
-        *("uncertainty", "ratings"),
+        *("uncertainty", "ratings", "meter"),
     },
-    "unit": {"name"},
+    "unit": {"name", "meter"},
     "rating": {"set", "units", "start", "until", *Rating.evidence_keys},
 }
 
