@@ -251,6 +251,8 @@ def _refuse_unsuitable(station: Station, role: str, link: Link) -> None:
             f"{subject} holds {series.statistic} values, but the archive must be a mean. "
             "Name the series of mean daily flows, or revert the load that brought these."
         )
+    if role == "meter" and series.statistic not in (None, "MEAN", "INST"):
+        raise InputError(f"{subject} holds {series.statistic} values, which give no volume. Name another series.")
     if series.unit and (fault := _unit_fault(role, series.id, series.unit)):
         raise InputError(f"{subject} is in {series.unit}, but {fault}")
     if role in STAGES and (other := _unconvertible_datum(station, link)):
@@ -347,7 +349,7 @@ def _daily_fault(series: Series, harm: str) -> str:
 
 def doubts(station: Station, gauge: Gauge) -> Iterator[str]:
     """Yield a warning for each of a gauge's series whose unit or frequency is doubtful for its role, but usable."""
-    effect = " Until then, the flows that use it are marked E." * (gauge.role != "archive")
+    effect = " Until then, the flows that use it are marked E." * (gauge.role not in ("archive", "meter"))
     for link in gauge.links:
         for doubt in _about_declarations(station, link.role, link):
             yield f"{station.file}: {link.role} {link.name} {doubt}{effect}"

@@ -11,7 +11,7 @@ from pumpflow.engine.window import Window
 from pumpflow.kernels.layout import Days, LinearFlow
 from pumpflow.kernels.subdaily import add_pieces, fill_points, sum_intervals
 from pumpflow.plumbing.arrow import pooled
-from pumpflow.plumbing.clock import DAY_MS, Span, runs_of
+from pumpflow.plumbing.clock import DAY_MS, FOREVER, Span, runs_of
 from pumpflow.plumbing.progress import in_steps
 from pumpflow.plumbing.threads import as_ready
 from pumpflow.schemas.arrays import Floats, Ints
@@ -78,10 +78,10 @@ def interval_flows(
     def means(span: Span) -> Means:
         window, time = Window(inputs, *span), np.arange(*span, interval_ms)
         volume, (known_ms, flags) = np.zeros((len(plan), len(time))), np.zeros((2, len(plan), len(time)), np.int64)
+        edges = np.append(time, [time[-1] + interval_ms, FOREVER])
         for unit in units:
             for found in window.segments(unit, plan[unit]):
-                pieces = LinearFlow.of(found)
-                sum_intervals(pieces, span[0], interval_ms, Days(volume[unit], known_ms[unit], flags[unit]))
+                sum_intervals(LinearFlow.of(found), edges, Days(volume[unit], known_ms[unit], flags[unit]))
         flag_corrected(inputs, flags, span[0], interval_ms)
         chosen = Days(volume[list(units)], known_ms[list(units)], flags[list(units)])
         return time, *mean_of_units(chosen, interval_ms, inputs.station.min_coverage)

@@ -1,6 +1,7 @@
-"""Kernels for flows within a day: summing units' piecewise linear flows, and integrating over equal intervals."""
+"""Kernels for flows within a day: summing units' piecewise linear flows, and integrating over intervals."""
 
 from pumpflow.kernels.compiling import kernel, step
+from pumpflow.kernels.days import latest
 from pumpflow.kernels.layout import ONE, ZERO, Days, Index, LinearFlow
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.flags import UNKNOWN
@@ -42,10 +43,13 @@ def fill_points(pieces: LinearFlow, time: Ints, flow: Floats, flags: Ints) -> in
 
 
 @kernel
-def sum_intervals(pieces: LinearFlow, start: int, interval_ms: int, out: Days) -> None:
-    """Integrate a piecewise linear flow over equal intervals that begin at `start`, and add the results to `out`."""
-    k = Index((pieces.time[0] - start) // interval_ms)
-    edge = start + (pieces.time[0] - start) // interval_ms * interval_ms + interval_ms
+def sum_intervals(pieces: LinearFlow, edges: Ints, out: Days) -> None:
+    """Integrate a piecewise linear flow over the intervals between some edges, and add the results to `out`.
+
+    The first edge must not be after the flow's start, and the last must be after its end.
+    """
+    k = latest(edges, pieces.time[0], ZERO)
+    edge = edges[k + ONE]
     volume, known_ms, raised = 0.0, 0, 0
     for n in range(Index(len(pieces.flags))):
         first, last, bits = pieces.time[n], pieces.time[Index(n) + ONE], pieces.flags[n]
@@ -56,11 +60,12 @@ def sum_intervals(pieces: LinearFlow, start: int, interval_ms: int, out: Days) -
             out.known_ms[k] += known_ms + is_known * (edge - t)
             out.flags[k] |= raised | bits
             t, flow, volume, known_ms, raised = edge, at_edge, 0.0, 0, 0
-            k, edge = k + ONE, edge + interval_ms
+            k += ONE
+            edge = edges[k + ONE]
         volume += (flow + pieces.end[n]) * (last - t)
         known_ms += is_known * (last - t)
         raised |= bits * (last > t)
-    if pieces.time[-1] > edge - interval_ms:
+    if pieces.time[-1] > edges[k]:
         out.volume[k] += volume / 2
         out.known_ms[k] += known_ms
         out.flags[k] |= raised
