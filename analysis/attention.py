@@ -185,7 +185,7 @@ def verdict_items(
         yield from _undetermined_items(impact, drift)
     if impact.verdict == RELOAD and impact.proposed != drift.proposed:
         change = f"set {impact.proposed} changes the archive's volume by {_change_and_cause(impact)}, past {threshold}"
-        cure = f"{'The gaugings put that in doubt. ' * impact.is_in_doubt}Decide whether to adopt it."
+        cure = f"{'That verdict is in doubt. ' * impact.is_in_doubt}Decide whether to adopt it."
         yield _verdict_item("reload", impact, f"{station}: {change}. {cure}", _whole_percent(impact))
     if days := drift.not_pumped_days:
         ranges = listed(date_ranges(np.array([to_day(day) for day in days])), 3)

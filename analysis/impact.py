@@ -6,26 +6,21 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import groupby
-from operator import attrgetter
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from pumpflow.analysis.exposure import Exposure, Siphoned
 from pumpflow.analysis.totals import group_flows
 from pumpflow.analysis.uncertainty import (
+    METERS,
     SIPHON_LABEL,
-    ErrorTerm,
     Pumped,
     VolumeUncertainty,
     at_gauged_level,
-    fit_errors,
-    gauged_volume,
+    checks_text,
     half_width,
-    rating_errors,
     repeats_a_fit,
-    shared_gauging_error,
     volume_of,
     volume_uncertainty,
 )
@@ -77,40 +72,37 @@ class Attribution(Result):
 
 
 class Uncertainty(Result):
-    """The 95% interval of a change in volume, from the scatter of the ratings' fits alone."""
+    """The 95% interval of a change in volume. It is centred on the change of `gauged`, or else on the rated change."""
 
     lower_pct: float  # the low end of the 95% interval of the change
     upper_pct: float  # the high end of that interval
 
+    def straddles(self, threshold_pct: float) -> bool:
+        return any(self.lower_pct < edge < self.upper_pct for edge in (-threshold_pct, threshold_pct))
+
 
 class GaugedChange(Result):
-    """The change in volume if the pumps deliver what the gaugings measured, with its 95% interval."""
+    """The change in volume if the pumps deliver what the gaugings or the meters measured."""
 
     volume_change_pct: float  # the change, with each proposed rating's flows scaled by its `gauged.ratio`
-    lower_pct: float  # the low end of its 95% interval
-    upper_pct: float  # the high end of that interval
+    lower_pct: float  # the same as `uncertainty.lower_pct`
+    upper_pct: float  # the same as `uncertainty.upper_pct`
     verdict: str  # the verdict that this change would give
-    count: int  # the number of gaugings behind it
+    count: int  # the number of gaugings behind it, and of the meters' blocks of days
     more_gaugings: int | None  # how many more would clear the interval of the threshold. Null if 1,000 would not
     gauged_volume_pct: float  # the share of the proposed volume that is under ratings with `gauged`
     gauging_pct: float | None  # the bias that the gaugings may share, if the station declares one
+    checked_by: list[str]  # `gaugings`, `meters` or both
+    meter_pct: float | None  # the bias that is taken for the meters, if they check any rating
 
-    def sentence(self) -> str:
-        part = f", which check {self.gauged_volume_pct:.0f}% of the volume," * (self.gauged_volume_pct < 99.5)
-        return (
-            f"At the level of {count(self.count, 'gauging')}{part} the change is {self.volume_change_pct:+z.2f}%, "
-            f"with a 95% interval of {self.lower_pct:+z.2f}% to {self.upper_pct:+z.2f}%."
-        )
+    @property
+    def checks_all(self) -> bool:
+        return self.gauged_volume_pct >= 99.5
 
-    def cure(self) -> str:
-        """Return a sentence on what gaugings would settle a verdict whose 95% interval includes the threshold."""
-        if self.more_gaugings:
-            assumed = ", unless they share a bias" * (self.gauging_pct is None)
-            return f"About {count(self.more_gaugings, 'more gauging')} like those would settle it{assumed}."
-        if self.gauged_volume_pct < 99.5:
-            return "Gauge the units whose ratings are unchecked."
-        why = f"they may share a bias of {self.gauging_pct:g}%" if self.gauging_pct else "the change is so near it"
-        return f"No practical number of gaugings would settle it, because {why}."
+    def level(self) -> str:
+        checks = checks_text(self.checked_by) if METERS in self.checked_by else count(self.count, "gauging")
+        part = "" if self.checks_all else f", which check {self.gauged_volume_pct:.0f}% of the volume,"
+        return f"At the level of {checks}{part}"
 
 
 class _Scope(Result):
@@ -135,26 +127,25 @@ class Impact(Measures, _Scope):
     not_pumped_days: list[date]  # the days left out because the archive has flow while every pump stands still
     scenarios: dict[str, Measures] | None  # `recomputed`, any `siphon`, `outlet`, `equation` and `both`
     attribution: Attribution | None  # the causes of the change
-    uncertainty: Uncertainty | None  # the interval, if every rating that was applied has a covariance
+    uncertainty: Uncertainty | None  # the 95% interval of the change. Null for a group, or if the set moved no water
     cautions: list[str] = field(default_factory=list)  # reasons to doubt the verdict
     metadata: Mapping[str, str | int | float] = field(default_factory=dict)  # the station's `metadata`
     corrections: list[CorrectionEntry] = field(default_factory=list)  # those that overlap the days analysed
     corrections_pct: float | None = None  # the percentage points of `attribution.data` that corrections explain
     raw: bool = False  # whether corrections were ignored
     water_year_starts: int = 5  # the first month of a water year
-    gauged: GaugedChange | None = None  # the change at the gaugings' level, if a rating that was applied has `gauged`
-    unchecked: list[str] = field(default_factory=list)  # the proposed ratings that have no `gauged`, and open siphons
+    gauged: GaugedChange | None = None  # the change at the measured level, if a rating that was applied has `gauged`
+    unchecked: list[str] = field(default_factory=list)  # the set's applied ratings with no `gauged`, and open siphons
     with_corrections: str | None = None  # the file of corrections that was tried out, and not stored
     elsewhere: Measures | None = None  # the flows in use against the archive, on days on which the set does not apply
+    unchecked_pct: float | None = None  # the standard uncertainty that is assumed for `unchecked`, if there are any
+    doubt: str | None = None  # a sentence on why the interval puts the verdict in doubt, if it does
     _report: Path | None = field(default=None, compare=False)  # the report that was written of it
 
     @property
     def years_past_threshold(self) -> list[str]:
         """The water years whose own verdict is `reload`, unless that is the verdict on the whole too."""
         return [str(year.water_year) for year in self.water_years if year.verdict == RELOAD != self.verdict]
-
-    def straddles(self, interval: Uncertainty | GaugedChange) -> bool:
-        return _straddles(interval.lower_pct, interval.upper_pct, self.threshold_pct)
 
     def headline(self) -> str:
         return f"{self.station}. {self.sentence()}"
@@ -186,29 +177,62 @@ class Impact(Measures, _Scope):
             return None
         days = "forward" if self.direction == FORWARD else "reverse"
         return (
-            f"The change in volume, with its causes and intervals, is that of the {days} days. "
+            f"The change in volume, with its causes and interval, is that of the {days} days. "
             f"It is {self.volume_change_pct:+z.2f}% by its effect on the net volume."
         )
 
     @property
     def is_in_doubt(self) -> bool:
-        """Whether the flow measurements contradict the verdict, or give an interval that includes the threshold."""
-        gauged = self.gauged
-        return bool(
-            gauged and self.verdict != UNDETERMINED and (gauged.verdict != self.verdict or self.straddles(gauged))
+        return self.doubt is not None
+
+    @property
+    def is_contradicted(self) -> bool:
+        """Whether all of the interval means the other verdict, which only gaugings or meters can bring about."""
+        return bool(self.doubt and self.uncertainty and not self.uncertainty.straddles(self.threshold_pct))
+
+    def about_interval(self) -> str | None:
+        """Return a sentence with the 95% interval and the change on which it is centred, or None if there is none."""
+        if not (interval := self.uncertainty):
+            return None
+        level, centre = (self.gauged.level(), self.gauged) if self.gauged else ("As rated,", self)
+        assumed = (
+            "" if self.gauged else f", which assumes an uncertainty of {self.unchecked_pct:g}% for want of gaugings"
+        )
+        return (
+            f"{level} the change is {centre.volume_change_pct:+z.2f}%, "
+            f"with a 95% interval of {interval.lower_pct:+z.2f}% to {interval.upper_pct:+z.2f}%{assumed}."
         )
 
-    def about_gaugings(self) -> str | None:
-        """Return text on whether flow measurements support the verdict, or None if no applied rating has any."""
-        if not (gauged := self.gauged):
+    def summary(self) -> list[str]:
+        """Return the verdict with the change, the interval with its centre, and any doubt, in a sentence each."""
+        return list(filter(None, [self.sentence(), self.about_interval(), self.doubt]))
+
+    def about_cure(self) -> str | None:
+        """Return a sentence on what would settle a verdict whose interval straddles the threshold, or else None."""
+        if not self.doubt or self.is_contradicted:
             return None
-        if not self.is_in_doubt:
-            return gauged.sentence() + " That bears the verdict out." * (self.verdict != UNDETERMINED)
-        if not self.straddles(gauged):
-            return f"The gaugings contradict the verdict. {gauged.sentence()} All of that means {gauged.verdict}."
-        side = "That too means" if gauged.verdict == self.verdict else "That would mean"
-        straddles = f"{side} {gauged.verdict}, but the interval straddles the threshold."
-        return f"The verdict is in doubt. {gauged.sentence()} {straddles} {gauged.cure()}"
+        gauged = self.gauged
+        if gauged and gauged.more_gaugings:
+            assumed = ", unless they share a bias" * (gauged.gauging_pct is None)
+            return f"About {count(gauged.more_gaugings, 'more gauging')} would settle the verdict{assumed}."
+        if not (gauged and gauged.checks_all):
+            return "To settle the verdict, gauge the units whose ratings are unchecked."
+        if METERS in gauged.checked_by:
+            return (
+                f"A longer record of the meters may narrow the interval, but not their bias, which is taken as "
+                f"{gauged.meter_pct:g}%. If they are calibrated, declare their meter_pct in [uncertainty]."
+            )
+        bias_pct = gauged.gauging_pct
+        why = f"they may share a bias of {bias_pct:g}%" if bias_pct else "the change is so near the threshold"
+        return f"No practical number of gaugings would settle the verdict, because {why}."
+
+    def about_doubt(self) -> str | None:
+        """Return any doubt about the verdict, with the interval and the cure, as a warning that can be read alone."""
+        return self.doubt and " ".join(filter(None, [self.doubt, self.about_interval(), self.about_cure()]))
+
+    def other_cautions(self) -> list[str]:
+        """Return the cautions without the doubt, for a reader who has seen that beside the verdict."""
+        return [caution for caution in self.cautions if caution != self.about_doubt()]
 
     def about_elsewhere(self) -> str | None:
         """Return a warning if the archive calls for a reload on the days that this verdict leaves out."""
@@ -231,7 +255,7 @@ class Impact(Measures, _Scope):
 
 
 class GroupImpact(Impact):
-    """The impact on the sum of a group's flows. It has no intervals, and each member is reloaded on its own verdict."""
+    """The impact on the sum of a group's flows. It has no interval, and each member is reloaded on its own verdict."""
 
     members: list[Impact] = field(default_factory=list)  # the impact at each of its stations
 
@@ -301,7 +325,7 @@ def assess(
     revision: int,
     what_if: list[str],
 ) -> Impact:
-    """Return the `Impact` of a rating set: the verdict, the causes of the change, 95% intervals and warnings.
+    """Return the `Impact` of a rating set: the verdict, the causes of the change, its 95% interval and warnings.
 
     `scenarios["both"]` compares the proposed set with the baseline. The attribution also needs those of
     `intermediate_plans`. `exposures` has those of the days compared, by the direction of the day's proposed flow.
@@ -309,9 +333,11 @@ def assess(
     comparison = scenarios["both"]
     proposed, measures = comparison.proposed, measure(comparison, limits)
     attribution, attributed_days = _attribute_change(scenarios, measures.direction) if len(scenarios) > 1 else (None, 0)
-    baseline_volume = float(np.abs(comparison.baseline.flow[comparison.compared]).sum())
     by_scenario = {name: measure(scenario, limits) for name, scenario in scenarios.items()}
     applied = {way: Pumped.of([exposures.get(way, {})], declared) for way in (FORWARD, REVERSE)}
+    gross = float(np.abs(comparison.baseline.flow[comparison.compared]).sum())
+    uncertainty, gauged = _interval_and_level(_TrueChange(applied, measures, gross), limits)
+    unchecked = Pumped.of([*exposures.values()], declared).unchecked()
     impact = Impact(
         **vars(measures),
         station=proposed.station,
@@ -329,9 +355,12 @@ def assess(
         not_pumped_days=[to_date(day) for day in proposed.day[comparison.not_pumped]],
         scenarios=by_scenario if comparison.has_baseline and len(scenarios) > 1 else None,
         attribution=attribution,
-        uncertainty=_fit_interval(applied, measures, baseline_volume),
-        gauged=_gauged_change(applied, measures, baseline_volume, limits),
+        uncertainty=uncertainty,
+        gauged=gauged,
+        unchecked=unchecked,
+        unchecked_pct=declared.unchecked_pct if unchecked else None,
     )
+    impact = replace(impact, doubt=_doubt(impact, scenarios))
     cautions = [
         *_cautions_on_skipped_days(impact, comparison),
         *_cautions_on_compared_days(impact, comparison, attributed_days),
@@ -397,87 +426,95 @@ def _shared_days(scenarios: Mapping[str, Comparison]) -> Bools:
     return np.asarray(np.logical_and.reduce([scenario.compared for scenario in scenarios.values()]))
 
 
-class _Estimate(NamedTuple):
-    """The change in one direction's volume, in percent, and the errors of that volume, in cfs-days."""
+@dataclass(frozen=True)
+class _TrueChange:
+    """How far the water that a set's ratings really moved may differ from the baseline, which is taken as written.
 
-    change_pct: float
-    errors: Sequence[ErrorTerm]
-
-
-def _larger_change(estimates: Sequence[_Estimate], baseline_cfs_days: float) -> tuple[float, float, float]:
-    """Return the change that a verdict would rest on, and the ends of its 95% interval.
-
-    The other direction's interval moves those ends wherever it reaches further from zero, as it would then decide.
+    The errors are those of the volume's interval, but the stages, the speeds and the outlet are taken as recorded. A
+    baseline rests on the same gauges, so their errors move both volumes alike.
     """
-    ranked = sorted(estimates, key=lambda one: -size_of(one.change_pct))
-    sizes = np.abs([one.change_pct for one in ranked])
-    margins = np.array([100 * half_width(one.errors) / baseline_cfs_days for one in ranked])
-    least, *others = (sizes - margins).tolist()
-    least, most = max([least, *(other for other in others if other > 0)]), float((sizes + margins).max())
-    change_pct = ranked[0].change_pct
-    return (change_pct, least, most) if change_pct >= 0 else (change_pct, -most, -least)
+
+    applied: Mapping[int, Pumped]  # by direction
+    measures: Measures
+    baseline_cfs_days: float
+
+    def centre_pct(self, direction: int) -> float:
+        responses = self.applied[direction].responses
+        bias = volume_of(at_gauged_level(responses)) - volume_of(responses)
+        return self.measures.change_in(direction) + 100 * bias / self.baseline_cfs_days
+
+    def larger(self, growth: float = 1) -> tuple[float, Uncertainty]:
+        """Return the change that a verdict would rest on, and its interval with `growth` times as many gaugings.
+
+        The other direction's interval moves the ends wherever it reaches further from zero, as it would then decide.
+        """
+        ranked = sorted(self.applied, key=lambda way: -size_of(self.centre_pct(way)))
+        centres = [self.centre_pct(way) for way in ranked]
+        widths = [half_width(self.applied[way].rating_errors(growth)) for way in ranked]
+        sizes, margins = np.abs(centres), 100 * np.array(widths) / self.baseline_cfs_days
+        least, *others = (sizes - margins).tolist()
+        least, most = max([least, *(other for other in others if other > 0)]), float((sizes + margins).max())
+        lower, upper = (least, most) if centres[0] >= 0 else (-most, -least)
+        # With flow of one sign, no more than all the water can be lost.
+        return centres[0], Uncertainty(lower if self.measures.reverse_days else max(lower, -100.0), upper)
 
 
-def _fit_interval(applied: Mapping[int, Pumped], measures: Measures, baseline_cfs_days: float) -> Uncertainty | None:
-    """Return the 95% interval of the change in volume due to curve-fit error, or None if a rating has no covariance."""
-    ratings = [rating for one in applied.values() for rating in one.responses]
-    if measures.volume_change_pct is None or not ratings or not all(rating.covariance for rating in ratings):
-        return None
-    estimates = [_Estimate(measures.change_in(way), fit_errors(one.responses)) for way, one in applied.items()]
-    _, lower_pct, upper_pct = _larger_change(estimates, baseline_cfs_days)
-    return Uncertainty(lower_pct, upper_pct) if math.isfinite(upper_pct - lower_pct) else None
+def _interval_and_level(change: _TrueChange, limits: Limits) -> tuple[Uncertainty | None, GaugedChange | None]:
+    """Return the 95% interval of a change in volume and, if gaugings or meters check any rating, the change by them."""
+    applied, measures = change.applied.values(), change.measures
+    if measures.volume_change_pct is None or not any(one.responses or one.siphons for one in applied):
+        return None, None
+    centre_pct, interval = change.larger()
+    if not math.isfinite(interval.upper_pct - interval.lower_pct):
+        return None, None
+    if not (levels := {rating.gauged for one in applied for rating in one.responses if rating.gauged}):
+        return interval, None
+    checked = [entry for one in applied for entry in one.checked_volumes().items()]
+    checked_by, declared = sorted({name for name, _ in checked}), change.applied[FORWARD].declared
+    gross = sum(volume_of(one.responses) + one.siphoned.gross for one in applied)
+    gaugings = sum(level.count for level in levels if not level.metered)
+    return interval, GaugedChange(
+        volume_change_pct=centre_pct,
+        lower_pct=interval.lower_pct,
+        upper_pct=interval.upper_pct,
+        verdict=UNDETERMINED if measures.verdict == UNDETERMINED else give_verdict(centre_pct, limits),
+        count=sum(level.count for level in levels),
+        more_gaugings=_gaugings_needed(change, gaugings, limits.threshold_pct),
+        gauged_volume_pct=percent(sum(volume for _, volume in checked), gross) or 0.0,
+        gauging_pct=declared.gauging_pct,
+        checked_by=checked_by,
+        meter_pct=declared.meter_pct if METERS in checked_by else None,
+    )
 
 
-def _gauged_change(
-    applied: Mapping[int, Pumped], measures: Measures, baseline_cfs_days: float, limits: Limits
-) -> GaugedChange | None:
-    """Return the change in volume with each rating scaled to match its flow measurements, or None if none has any."""
-    summaries = {rating.gauged for one in applied.values() for rating in one.responses}
-    count, declared = sum(gauged.count for gauged in summaries if gauged), applied[FORWARD].declared
-    if measures.volume_change_pct is None or not count:
-        return None
-    estimates = []
-    for way, one in applied.items():
-        scaled = at_gauged_level(one.responses)
-        errors = rating_errors(scaled, declared.unchecked_pct, counts_fit=attrgetter("fitted_to_gaugings"))
-        errors += [shared_gauging_error(scaled, declared.gauging_pct), *one.siphon_errors()]
-        bias_pct = 100 / baseline_cfs_days * (volume_of(scaled) - volume_of(one.responses))
-        estimates.append(_Estimate(measures.change_in(way) + bias_pct, errors))
-    change_pct, lower_pct, upper_pct = _larger_change(estimates, baseline_cfs_days)
-    verdict = UNDETERMINED if measures.verdict == UNDETERMINED else give_verdict(change_pct, limits)
-    more = _gaugings_needed(estimates, count, baseline_cfs_days, limits.threshold_pct)
-    gross = sum(volume_of(one.responses) + one.siphoned.gross for one in applied.values())
-    gauged_pct = percent(sum(gauged_volume(one.responses) for one in applied.values()), gross) or 0.0
-    return GaugedChange(change_pct, lower_pct, upper_pct, verdict, count, more, gauged_pct, declared.gauging_pct)
-
-
-def _gaugings_needed(
-    estimates: Sequence[_Estimate], count: int, baseline_cfs_days: float, threshold_pct: float
-) -> int | None:
+def _gaugings_needed(change: _TrueChange, gaugings: int, threshold_pct: float) -> int | None:
     """Return how many more gaugings would narrow the 95% interval enough to exclude the threshold.
 
     They are assumed to have the same mean and scatter as the existing gaugings. Return None if over 1,000 are needed.
     """
 
     def settles(more: int) -> bool:
-        narrowed = [
-            one._replace(errors=[_with_more_gaugings(error, 1 + more / count) for error in one.errors])
-            for one in estimates
-        ]
-        return not _straddles(*_larger_change(narrowed, baseline_cfs_days)[1:], threshold_pct)
+        return not change.larger(1 + more / max(gaugings, 1))[1].straddles(threshold_pct)
 
-    more = bisect_left(range(_MOST_GAUGINGS + 1), True, key=settles)
+    more = 0 if settles(0) else bisect_left(range(_MOST_GAUGINGS + 1), True, key=settles)
     return more if more <= _MOST_GAUGINGS else None
 
 
-def _straddles(lower_pct: float, upper_pct: float, threshold_pct: float) -> bool:
-    return any(lower_pct < edge < upper_pct for edge in (-threshold_pct, threshold_pct))
-
-
-def _with_more_gaugings(error: ErrorTerm, times: float) -> ErrorTerm:
-    if error.degrees_of_freedom is None:
-        return error
-    return ErrorTerm(error.size / math.sqrt(times), (error.degrees_of_freedom + 1) * times - 1)
+def _doubt(impact: Impact, scenarios: Mapping[str, Comparison]) -> str | None:
+    """Return a sentence on why the interval puts the verdict in doubt, or None if it does not."""
+    gauged, old, new = impact.gauged, scenarios.get("recomputed"), scenarios["both"]
+    if not impact.uncertainty or impact.verdict == UNDETERMINED:
+        return None
+    if not gauged and old and np.array_equal(old.proposed.flow, new.proposed.flow, equal_nan=True):
+        return None  # the ratings have no part in the change, so a bias that is only assumed says nothing about it
+    checks = checks_text(gauged.checked_by) if gauged else ""
+    other = gauged.verdict if gauged and gauged.verdict != impact.verdict else None
+    if impact.uncertainty.straddles(impact.threshold_pct):
+        leaning = f"{checks} point to {other}, and " if other else ""
+        return f"The verdict is in doubt, because {leaning}the interval straddles the threshold."
+    return (
+        f"{checks.capitalize()} contradict the verdict, because all of the interval means {other}." if other else None
+    )
 
 
 def cautions_on_uncovered_days(comparison: Comparison, baseline: Daily) -> Iterator[str]:
@@ -551,8 +588,6 @@ def _cautions_on_compared_days(impact: Impact, comparison: Comparison, attribute
 
 def _cautions_on_the_threshold(impact: Impact, limits: Limits) -> Iterator[str]:
     threshold = f"the {limits.threshold_pct:g}% threshold"
-    if (fit := impact.uncertainty) and impact.straddles(fit):
-        yield f"The 95% interval, {fit.lower_pct:+.2f}% to {fit.upper_pct:+.2f}%, straddles {threshold}."
     if (years := impact.years_past_threshold) and impact.verdict == KEEP:
         yield f"The whole period of record is within {threshold}, but these water years are past it: {listed(years)}."
     signed, absolute = impact.mean_diff_pct, impact.mean_abs_diff_pct
@@ -569,10 +604,7 @@ def _cautions_on_the_ratings(exposures: Sequence[tuple[Rating, Exposure]]) -> It
     if outside := percent(sum(one.outside_range for _, one in exposures), volume):
         at = "heads or speeds" if any(len(rating.rated_speeds) > 1 for rating in pumped) else "heads"
         yield f"{_percent_text(outside)} of the proposed volume was pumped at {at} outside the rating's range."
-    lacking = [rating.label() for rating in pumped if rating.covariance is None]
-    if 0 < len(lacking) < len(pumped):
-        yield f"There is no interval, because a covariance is lacking for: {'; '.join(lacking)}."
-    if not lacking and repeats_a_fit(pumped):
+    if repeats_a_fit(pumped):
         yield (
             "Ratings of different units have the same coefficients and covariance, but their errors are taken as "
             "independent. If they are one fit, the interval is too narrow: list those units in one rating."

@@ -50,13 +50,12 @@ def skipped_days(
 def why_force_is_needed(review: Review, allowed: Collection[str] = (RELOAD,)) -> str | None:
     """Return the reason that acting on a review requires force, or None if it does not.
 
-    Force is required for a verdict that is not `allowed`, or a reload that gaugings contradict, unless the station has
-    no archive where the set applies.
+    Force is required for a verdict that is not `allowed`, or a reload that gaugings or meters contradict, unless the
+    station has no archive where the set applies.
     """
-    impact, gauged = review.impact, review.impact.gauged
+    impact = review.impact
     if not review.comparison.has_baseline:
         return None
     if impact.verdict not in allowed:
         return impact.sentence()
-    is_contradicted = gauged and impact.is_in_doubt and not impact.straddles(gauged)
-    return impact.about_gaugings() if is_contradicted and impact.verdict == RELOAD else None
+    return impact.about_doubt() if impact.is_contradicted and impact.verdict == RELOAD else None

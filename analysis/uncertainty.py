@@ -6,7 +6,7 @@ nonlinear that many draws from a poorly determined fit are not valid ratings at 
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple, Self
 
@@ -19,33 +19,29 @@ from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import count, listed, number
 from pumpflow.ratings.statistics import coverage_factor
 from pumpflow.schemas.daily import ACRE_FEET_PER_CFS_DAY, Daily
-from pumpflow.schemas.rating import Gauged, Rating
+from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Uncertainties
 
 Responses = Mapping[Rating, Response]
 SIPHON_LABEL = "the siphon of "  # before a rating's label, among those that are unchecked
+GAUGINGS, METERS = "gaugings", "meters"  # what a rating can be checked by
 
 # For each term of a budget but the rating's, the key of a station's `[uncertainty]` that declares its size.
 _INPUT_KEYS = {"headwater": "headwater_ft", "tailwater": "tailwater_ft", "outlet": "outlet_ft", "speed": "speed_pct"}
-_DECLARED_KEYS = {"gauging": "gauging_pct", **_INPUT_KEYS}
+_DECLARED_KEYS = {"gauging": "gauging_pct", "meter": "meter_pct", **_INPUT_KEYS}
 
 
 class Budget(Result):
     """One standard uncertainty from each source of error, in percent of `gross_volume_acft`."""
 
-    rating: float  # from the gaugings' scatter, or else `unchecked_pct` and the fit's scatter, and from siphons
+    rating: float  # from the scatter of gaugings or meters, or else `unchecked_pct` and the fit's, and from siphons
     gauging: float  # from `gauging_pct`
+    meter: float  # from `meter_pct`
     headwater: float  # from `headwater_ft`
     tailwater: float  # from `tailwater_ft`
     outlet: float  # from `outlet_ft`
     speed: float  # from `speed_pct`
-
-    def largest_first(self) -> list[tuple[str, float, float]]:
-        """Return each term's name, its size and its percentage of the variance, largest first."""
-        variance = sum(size**2 for size in vars(self).values()) or math.nan
-        terms = sorted(vars(self).items(), key=lambda term: -term[1])
-        return [(name, size, 100 * size**2 / variance) for name, size in terms]
 
 
 class Sensitivity(Result):
@@ -69,7 +65,7 @@ class VolumeUncertainty(Result):
     lower_acft: float  # the low end of the 95% interval of the true volume on those days
     upper_acft: float  # the high end of that interval
     budget: Budget  # one standard uncertainty from each source, in percent. They are null if nothing flowed
-    gauged_volume_acft: float | None  # the volume at the gaugings' level, which is then the middle of the interval
+    gauged_volume_acft: float | None  # the volume at the level of any gaugings or meters: the interval's middle
     sensitivity: Sensitivity  # how the volume responds to each input
     declared: dict[str, float]  # the keys of the station's `[uncertainty]`, or those that a group's stations share
     undeclared: list[str]  # the keys that matter here, but that it lacks. The interval leaves them out
@@ -84,13 +80,27 @@ class VolumeUncertainty(Result):
     series: list[str]  # a group's stored flow series. They are in the volume, but the interval leaves out their errors
     gross_volume_acft: float  # what the percentages are of: the interval's middle, with back-flow as positive
     reverse_siphoned_acft: float  # the volume that flowed back through siphons, as a positive number
+    checked_by: list[str]  # `gaugings`, `meters`, both or neither: what gave the `gauged` of the ratings applied
+    meter_pct: float  # the standard uncertainty that is taken for the meters' bias; in a group, the largest
 
 
 class ErrorTerm(NamedTuple):
-    """One standard uncertainty of a volume, in cfs-days, from a source that is independent of the others."""
+    """An error of a volume, in cfs-days, from a source that is independent of the others."""
 
-    size: float
-    degrees_of_freedom: float | None = None  # None if it was declared, and not estimated
+    size: float  # one standard uncertainty
+    margin: float  # half the width of its own 95% interval
+
+    @classmethod
+    def of(cls, size: float, degrees_of_freedom: float | None = None) -> Self:
+        """Return an error whose size was estimated with some degrees of freedom, or else was declared."""
+        return cls(size, size * coverage_factor(degrees_of_freedom))
+
+    @classmethod
+    def of_sample(cls, size: float, degrees_of_freedom: float | None, growth: float) -> Self:
+        """Return what an estimated error would be if its sample were `growth` times as large."""
+        if degrees_of_freedom is None:
+            return cls.of(size)
+        return cls.of(size / math.sqrt(growth), (degrees_of_freedom + 1) * growth - 1)
 
 
 class Pumped(NamedTuple):
@@ -115,9 +125,24 @@ class Pumped(NamedTuple):
         siphons = [SIPHON_LABEL + rating.label() for rating in self.siphons]
         return [self.prefix + label for label in (*labels, *siphons)]
 
-    def siphon_errors(self) -> list[ErrorTerm]:
-        """Return an unchecked bias for each direction, since the two have their own losses, and must not cancel."""
-        return [ErrorTerm(volume * self.declared.unchecked_pct / 100) for volume in self.siphoned[:2]]
+    def checked_volumes(self) -> dict[str, float]:
+        """Return the rated volume that gaugings check and that meters check, for each that checks any rating."""
+        return _checked_volumes(self.responses)
+
+    def rating_errors(self, growth: float = 1) -> dict[str, list[ErrorTerm]]:
+        """Return the errors that the ratings give the volume at its gauged level, by their term of the budget.
+
+        They are what they would be with `growth` times as many gaugings of the same scatter.
+        """
+        scaled, declared = at_gauged_level(self.responses), self.declared
+        checked = _checked_volumes(scaled)
+        # The two directions of a siphon have their own losses, and must not cancel.
+        siphons = [ErrorTerm.of(volume * declared.unchecked_pct / 100) for volume in self.siphoned[:2]]
+        return {
+            "rating": [*_level_and_fit_errors(scaled, declared.unchecked_pct, growth), *siphons],
+            "gauging": [ErrorTerm.of(checked.get(GAUGINGS, 0) * (declared.gauging_pct or 0) / 100)],
+            "meter": [ErrorTerm.of(checked.get(METERS, 0) * declared.meter_pct / 100)],
+        }
 
 
 def volume_uncertainty(
@@ -137,24 +162,23 @@ def volume_uncertainty(
         scaled_volume += sign * volume_of(scaled)
         rated_volume += sign * volume_of(one.responses)
         net_siphoned += sign * (siphoned.forward + siphoned.reverse)
-        errors["rating"] += rating_errors(scaled, declared.unchecked_pct, counts_fit=lambda rating: True)
-        errors["rating"] += one.siphon_errors()
-        errors["gauging"].append(shared_gauging_error(scaled, declared.gauging_pct))
-        matters = ["gauging_pct"] * any(rating.gauged for rating in one.responses)
+        for name, term in one.rating_errors().items():
+            errors[name] += term
+        matters = ["gauging_pct"] * (GAUGINGS in one.checked_volumes())
         for name, key in _INPUT_KEYS.items():
             slope = sum(getattr(response, name) for response in (*scaled.values(), siphoned))
             slopes[name] += sign * slope
-            errors[name].append(ErrorTerm(slope * (getattr(declared, key) or 0)))
+            errors[name].append(ErrorTerm.of(slope * (getattr(declared, key) or 0)))
             matters += [key] * bool(slope)
         undeclared += (key for key in matters if getattr(declared, key) is None)
     rated_acft = acre_feet(daily.flow)
     volume_acft = math.nan if rated_acft is None else rated_acft
     best_acft = volume_acft + (scaled_volume - rated_volume) * ACRE_FEET_PER_CFS_DAY
-    margin_acft = half_width(error for term in errors.values() for error in term) * ACRE_FEET_PER_CFS_DAY
+    margin_acft = half_width(errors) * ACRE_FEET_PER_CFS_DAY
     least_acft = 0.0 if all(one.sign > 0 and not one.siphons for one in stations) and not series else -math.inf
     all_siphoned = Siphoned.total(one.siphoned for one in stations)
     gross = abs(best_acft / ACRE_FEET_PER_CFS_DAY - net_siphoned if series else scaled_volume) + all_siphoned.gross
-    to_pct, is_gauged = 100 / (gross or math.nan), any(rating.gauged for one in stations for rating in one.responses)
+    to_pct, checked_by = 100 / (gross or math.nan), sorted({name for one in stations for name in one.checked_volumes()})
     first, *others = (one.declared.model_dump(exclude_unset=True).items() for one in stations)
     return VolumeUncertainty(
         period=period,
@@ -162,7 +186,7 @@ def volume_uncertainty(
         lower_acft=max(best_acft - margin_acft, least_acft) if rated_acft is not None else math.nan,
         upper_acft=best_acft + margin_acft,
         budget=Budget(**{name: to_pct * _combined_size(term) for name, term in errors.items()}),
-        gauged_volume_acft=best_acft if is_gauged else None,
+        gauged_volume_acft=best_acft if checked_by else None,
         sensitivity=Sensitivity(**{name: to_pct * slope for name, slope in slopes.items()}),
         declared=dict(pair for pair in first if all(pair in other for other in others)),
         undeclared=list(dict.fromkeys(undeclared)),
@@ -177,31 +201,37 @@ def volume_uncertainty(
         series=list(series),
         gross_volume_acft=math.nan if rated_acft is None else gross * ACRE_FEET_PER_CFS_DAY,
         reverse_siphoned_acft=math.nan if rated_acft is None else abs(all_siphoned.reverse) * ACRE_FEET_PER_CFS_DAY,
+        checked_by=checked_by,
+        meter_pct=max(one.declared.meter_pct for one in stations),
     )
 
 
-def rating_errors(scaled: Responses, unchecked_pct: float, counts_fit: Callable[[Rating], bool]) -> list[ErrorTerm]:
-    """Return the ratings' independent contributions to a volume's error, given volumes scaled to match the gaugings.
+def _level_and_fit_errors(scaled: Responses, unchecked_pct: float, growth: float) -> Iterator[ErrorTerm]:
+    """Yield the ratings' independent contributions to a volume's error, given volumes scaled to their gauged level.
 
-    Ratings with the same `gauged` summary share one error, as do all ungauged ratings. Gaugings already measure the
-    curve-fit error, so a gauged group gets only the larger of the gauging error and the fit error. The fit error is
-    larger when the fit has absorbed the gaugings' scatter, or is used far from the gauged heads.
+    All unchecked ratings share one error, and so do ratings with the same gaugings. The levels of all metered ratings
+    come from the same days, so their errors add up as one too. A level already measures the curve-fit error, so a
+    checked group gets only the larger of the two. The fit error is larger when the fit has absorbed the gaugings'
+    scatter, or is used far from the gauged heads.
     """
-    groups: dict[Gauged | None, dict[Rating, Response]] = defaultdict(dict)
+    groups: dict[object, dict[Rating, Response]] = defaultdict(dict)
     for rating, response in scaled.items():
-        groups[rating.gauged][rating] = response
-    errors = []
-    for gauged, group in groups.items():
-        fits = fit_errors({rating: response for rating, response in group.items() if counts_fit(rating)})
-        if gauged:
-            level = ErrorTerm(volume_of(group) * gauged.standard_error / gauged.ratio, gauged.count - 1)
-            errors += max([level], fits, key=_combined_size)
+        groups[METERS if rating.gauged and rating.gauged.metered else rating.gauged][rating] = response
+    for shared, group in groups.items():
+        own_growth = 1 if shared in (None, METERS) else growth
+        fits = _fit_errors(group, own_growth)
+        levels = [
+            ErrorTerm.of_sample(response.volume * gauged.standard_error / gauged.ratio, gauged.count - 1, own_growth)
+            for rating, response in group.items()
+            if (gauged := rating.gauged)
+        ]
+        if levels:
+            yield from max([ErrorTerm(*map(sum, zip(*levels, strict=True)))], fits, key=_combined_size)
         else:
-            errors += [ErrorTerm(volume_of(group) * unchecked_pct / 100), *fits]
-    return errors
+            yield from [ErrorTerm.of(volume_of(group) * unchecked_pct / 100), *fits]
 
 
-def fit_errors(responses: Responses) -> list[ErrorTerm]:
+def _fit_errors(responses: Responses, growth: float) -> list[ErrorTerm]:
     """Return the standard error of the volume, in cfs-days, from each distinct curve fit that has a covariance."""
     fits: dict[object, list[Rating]] = defaultdict(list)
     for rating in responses:
@@ -212,23 +242,19 @@ def fit_errors(responses: Responses) -> list[ErrorTerm]:
         gradient = np.sum([responses[rating].coefficients for rating in ratings], axis=0)
         variance = float(gradient @ np.array(ratings[0].covariance) @ gradient)
         freedom = min(filter(None, (rating.degrees_of_freedom for rating in ratings)), default=None)
-        errors.append(ErrorTerm(math.sqrt(max(variance, 0)), freedom))
+        own_growth = growth if ratings[0].fitted_to_gaugings else 1  # no gauging narrows the fit to a pump curve
+        errors.append(ErrorTerm.of_sample(math.sqrt(max(variance, 0)), freedom, own_growth))
     return errors
-
-
-def shared_gauging_error(scaled: Responses, gauging_pct: float | None) -> ErrorTerm:
-    """Return the error from a bias that all the gaugings may share, such as their meter's."""
-    return ErrorTerm(gauged_volume(scaled) * (gauging_pct or 0) / 100)
 
 
 def _combined_size(errors: Iterable[ErrorTerm]) -> float:
     return math.hypot(*(error.size for error in errors))
 
 
-def half_width(errors: Iterable[ErrorTerm]) -> float:
-    """Return half the width of the 95% interval that these errors give together."""
+def half_width(errors: Mapping[str, Sequence[ErrorTerm]]) -> float:
+    """Return half the width of the 95% interval that the errors of a budget's terms give together."""
     # Each error takes its own t, since one t for all would widen the declared ones too.
-    return math.hypot(*(error.size * coverage_factor(error.degrees_of_freedom) for error in errors))
+    return math.hypot(*(error.margin for term in errors.values() for error in term))
 
 
 def at_gauged_level(responses: Responses) -> Responses:
@@ -243,13 +269,22 @@ def volume_of(responses: Responses) -> float:
     return sum(response.volume for response in responses.values())
 
 
-def gauged_volume(responses: Responses) -> float:
-    return sum(response.volume for rating, response in responses.items() if rating.gauged)
+def _checked_volumes(responses: Responses) -> dict[str, float]:
+    volumes: dict[str, float] = defaultdict(float)
+    for rating, response in responses.items():
+        if rating.gauged:
+            volumes[METERS if rating.gauged.metered else GAUGINGS] += response.volume
+    return dict(volumes)
+
+
+def checks_text(checked_by: Collection[str]) -> str:
+    """Return "the gaugings", "the meters" or "the gaugings and the meters"."""
+    return " and ".join(f"the {name}" for name in sorted(set(checked_by)))
 
 
 def repeats_a_fit(ratings: Collection[Rating]) -> bool:
     """Return whether ratings for different units have identical fits, whose errors are then treated as independent."""
-    fits = {_fit_identity(rating) for rating in ratings}
+    fits = {_fit_identity(rating) for rating in ratings if rating.covariance}
     return len({fit[:2] for fit in fits}) < len(fits)
 
 
@@ -258,16 +293,25 @@ def _fit_identity(rating: Rating) -> tuple[object, ...]:
     return rating.covariance, rating.coefficients, frozenset(rating.units or ())
 
 
+def budget_terms(periods: Sequence[VolumeUncertainty]) -> list[str]:
+    """Return the names of the budget's terms, largest first, without `meter` unless a meter checks a rating."""
+    is_metered = any(METERS in period.checked_by for period in periods)
+    names = [name for name in vars(periods[0].budget) if is_metered or name != "meter"]
+    return sorted(names, key=lambda name: -sum(getattr(period.budget, name) for period in periods))
+
+
 def budget_rows(period: VolumeUncertainty, units: OutputUnits) -> list[list[str]]:
     """Return a row of text for each source of error: its name, size, share of the variance, basis and effect."""
+    sizes = {name: getattr(period.budget, name) for name in budget_terms([period])}
+    variance = sum(size**2 for size in sizes.values()) or math.nan
     return [
         [
             name,
             term_size_text(period, name),
-            number(share_pct if size else None, ".0f", "%"),
+            number(100 * size**2 / variance if size else None, ".0f", "%"),
             *_basis_and_effect(period, name, units),
         ]
-        for name, size, share_pct in period.budget.largest_first()
+        for name, size in sizes.items()
     ]
 
 
@@ -279,23 +323,27 @@ def term_size_text(period: VolumeUncertainty, name: str) -> str:
 
 def _basis_and_effect(period: VolumeUncertainty, name: str, units: OutputUnits) -> tuple[str, str]:
     if name == "rating":
-        bases = ["the gaugings"] * (period.gauged_volume_acft is not None)
+        bases = [checks_text(period.checked_by)] * bool(period.checked_by)
         fit = ["the fit"] * (not bases and period.budget.rating > period.unchecked_pct + 0.005)
         return " and ".join(bases + fit + [f"{period.unchecked_pct:g}%, assumed"] * bool(period.unchecked)), ""
     key = _DECLARED_KEYS[name]
+    if name == "meter":
+        return f"{key} = {period.meter_pct:g}" if key in period.declared else f"{period.meter_pct:g}%, assumed", ""
     basis = f"{units.key(key)} = {period.declared[key]:g}" if key in period.declared else "not declared"
     if key not in period.declared and getattr(period.budget, name) > 0:
         basis = f"each station's {units.key(key)}"
     if name == "gauging":
-        return basis if period.gauged_volume_acft is not None else "no gaugings", ""
+        return basis if GAUGINGS in period.checked_by else "no gaugings", ""
     slope = getattr(period.sensitivity, name)
     return basis, f"{slope:+z.2f}% for +1%" if name == "speed" else f"{slope / 10:+z.2f}% for +0.1 {units.label('ft')}"
 
 
 def budget_notes(periods: Sequence[VolumeUncertainty], units: OutputUnits) -> Iterator[str]:
     """Yield caveats about the volume intervals of these periods, such as ungauged ratings and missing days."""
-    if any(period.gauged_volume_acft is not None for period in periods):
-        yield "An interval is centred on the volume at the gaugings' level, so it need not hold the rated volume."
+    if checks := checks_text([name for period in periods for name in period.checked_by]):
+        yield f"An interval is centred on the volume at the level of {checks}, so it need not hold the rated volume."
+    if METERS in checks and "meter_pct" not in periods[0].declared:
+        yield f"A meter's own bias never averages out. Its meter_pct, {periods[0].meter_pct:g}%, is an assumption."
     if any(period.reverse_siphoned_acft > 0 for period in periods):
         yield "A volume is net of what siphoned back, but the percentages are of the water moved either way."
     if unchecked := list(dict.fromkeys(label for period in periods for label in period.unchecked)):

@@ -68,7 +68,7 @@ class AdoptOptions(Options):
     )
     reason: Reason = reason_option()
     dry_run: bool = option(False, "show what would be done; store nothing")
-    force: bool = option(False, "also where the verdict is undetermined, or the gaugings contradict it")
+    force: bool = option(False, "also where the verdict is undetermined, or gaugings or meters contradict it")
 
 
 class Adopted(Result):
@@ -147,12 +147,12 @@ def _stations_to_adopt(view: View, rating_set: str | None) -> list[str]:
 def _plan(flows: StationFlows, options: AdoptOptions) -> _PlannedAdoption:
     station = flows.station
     name = _set_to_adopt(station, options.rating_set)
-    reviewed = review(flows, ImpactOptions(rating_set=name), for_report=True)
+    reviewed = review(flows, ImpactOptions(rating_set=name))
     verdict, objection = reviewed.impact.verdict, why_force_is_needed(reviewed, allowed=(RELOAD, KEEP))
     if objection and not options.force:
         raise InputError(f"{station.name}: {objection}\nTo adopt set {name} anyway, add {mention(force=True)}.")
     if reviewed.impact.is_in_doubt:
-        _warn(f"{station.name}: {reviewed.impact.about_gaugings()}")
+        _warn(f"{station.name}: {reviewed.impact.about_doubt()}")
     if verdict == KEEP and (years := reviewed.impact.years_past_threshold):
         command = command_line("reload", station.name, rating_set=name, water_years=years, reason="TEXT")
         _warn(f"{station.name}: the verdict is keep, but some water years are past the threshold. See `{command}`.")

@@ -23,7 +23,6 @@ from pumpflow.analysis.impact import (
     intermediate_plans,
     share_of_corrections,
 )
-from pumpflow.analysis.uncertainty import SIPHON_LABEL
 from pumpflow.analysis.verdict import FORWARD, REVERSE, Comparison, Limits, Measures, largest_first, measure, turned
 from pumpflow.commands.options import (
     DateOptions,
@@ -58,7 +57,7 @@ from pumpflow.plumbing.wording import listed, number
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.daily import ALL_DATES, Dates
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError, combined_error
-from pumpflow.schemas.flags import OUTSIDE_RANGE, SIPHON, why_missing
+from pumpflow.schemas.flags import why_missing
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.result import ResultList
 from pumpflow.schemas.station import ARCHIVE, Uncertainties
@@ -163,17 +162,17 @@ def _ranked_impacts(view: View, names: list[str], options: ImpactOptions, report
 
 def _analyse(view: View, name: str, options: ImpactOptions) -> _Analysed:
     if name not in view.settings.groups:
-        reviewed = review(StationFlows(view, name), options, for_report=bool(options.report))
+        reviewed = review(StationFlows(view, name), options)
         return _Analysed(reviewed.impact, [reviewed])
     members = for_members(view, name, lambda member: StationFlows(view, member))
     if not members:
         raise InputError(f"The group {name} has only series, on which no rating bears. Name a station.")
     series = series_in_group(view, name)
-    reviews = [review(flows, options, bool(options.report)) for _, flows in members]
+    reviews = [review(flows, options) for _, flows in members]
     # The period is that of the sets under review. Within it, a member counts whether or not its own set applies.
     changing = [one for one in reviews if one.impact.proposed != one.station.in_use] or reviews
     day = np.unique(np.concatenate([one.comparison.proposed.day for one in changing]))
-    whole = [(sign, review(flows, options, at_all_times=True).scenarios) for sign, flows in members]
+    whole = [(sign, review(flows, options, for_report=False, at_all_times=True).scenarios) for sign, flows in members]
     unchanged = [(sign, own.daily) for sign, own in series]
     # Either every member can be attributed, or the group is not. One whose siphons stay as they are lacks that step.
     steps = max((own for _, own in whole), key=len) if all(len(own) > 1 for _, own in whole) else ["both"]
@@ -192,15 +191,18 @@ def _analyse(view: View, name: str, options: ImpactOptions) -> _Analysed:
 
 
 def usual_reviews(flows: StationFlows, for_report: bool = False) -> UsualReviews:
-    reviewed, in_use = review(flows, ImpactOptions(), for_report), flows.station.in_use
-    drift = reviewed if reviewed.impact.proposed == in_use else review(flows, ImpactOptions(rating_set=in_use))
+    """Review a station as each night does. The set in use gets an interval only if the reviews are `for_report`."""
+    in_use, has_proposal = flows.station.in_use, flows.station.under_review != flows.station.in_use
+    reviewed = review(flows, ImpactOptions(), for_report or has_proposal)
+    drift = review(flows, ImpactOptions(rating_set=in_use), for_report) if has_proposal else reviewed
     return UsualReviews(reviewed, drift.impact, has_archive(flows.view, flows.station))
 
 
-def review(flows: StationFlows, options: ImpactOptions, for_report: bool = False, at_all_times: bool = False) -> Review:
+def review(flows: StationFlows, options: ImpactOptions, for_report: bool = True, at_all_times: bool = False) -> Review:
     """Compute one station's flows under a rating set and under its baseline, and assess the difference.
 
-    Only the days on which the set applies are compared, unless `at_all_times`.
+    Only the days on which the set applies are compared, unless `at_all_times`. The interval and the cautions on
+    the ratings take a second pass over the readings, so they are left out unless the review is `for_report`.
     """
     view, station = flows.view, flows.station
     dates = Dates(options.start, options.end, options.water_years, view.settings.water_year_starts)
@@ -226,10 +228,8 @@ def review(flows: StationFlows, options: ImpactOptions, for_report: bool = False
     }
     comparison = scenarios["both"]
     compared = comparison.proposed.where(comparison.compared)
-    has_evidence = any(rating.covariance or rating.gauged or rating.range_ft for rating in ratings)
-    has_evidence |= bool((compared.flags & (OUTSIDE_RANGE | SIPHON)).any())
     exposures, by_direction = {}, {}
-    if for_report or has_evidence:
+    if for_report:
         with part(0.7, 1):
             exposures = flows.exposures(plan, label, proposed, compared.day)
             by_direction = {FORWARD: exposures}
@@ -237,13 +237,11 @@ def review(flows: StationFlows, options: ImpactOptions, for_report: bool = False
                 days = {FORWARD: compared.day[~is_reverse], REVERSE: compared.day[is_reverse]}
                 by_direction = {way: flows.exposures(plan, label, proposed, days[way], f"sign {way}") for way in days}
 
-    own = {way: {one: found[one] for one in found if one in ratings} for way, found in by_direction.items()}
+    # Where the set leaves the ratings in use, adopting it changes nothing, so their errors do not count.
+    own = {way: {one: found[one] for one in ratings if one in found} for way, found in by_direction.items()}
     found = assess(
         scenarios, own, _limits(view, options), station.uncertainty, view.snapshot.number, [*options.what_if]
     )
-    pumped = [one for one in exposures if not exposures[one].is_siphoned_only] if has_evidence else ratings
-    unchecked = [one.label() for one in ratings if not one.gauged and one in pumped]
-    unchecked += [SIPHON_LABEL + one.label() for one in ratings if one in exposures and exposures[one].siphoned]
     cautions += about_ownerless(view, Reload).values() if is_against_archive else ()
     if dates == ALL_DATES:
         cautions += cautions_on_uncovered_days(comparison, baseline.where(touch_spans(baseline.day, applies)))
@@ -253,10 +251,10 @@ def review(flows: StationFlows, options: ImpactOptions, for_report: bool = False
         found = replace(found, elsewhere=measure(outside, _limits(view, options)))
         cautions += filter(None, [found.about_elsewhere()])
     cautions = [*flows.inputs.warnings, *cautions, *found.cautions]
-    found = replace(found, cautions=cautions, metadata=station.metadata, unchecked=unchecked)
+    found = replace(found, cautions=cautions, metadata=station.metadata)
     found = _with_corrections(found, flows, scenarios)
-    if found.is_in_doubt:  # that caution must be read first
-        found = replace(found, cautions=[str(found.about_gaugings()), *found.cautions])
+    if doubt := found.about_doubt():  # that caution must be read first
+        found = replace(found, cautions=[doubt, *found.cautions])
     found = _as_a_trial(found, options)
     return Review(found, station, scenarios, old_set, ratings, exposures, old_set_is_refused=not steps)
 
@@ -393,17 +391,18 @@ def _fleet_text(impacts: Sequence[Impact], units: OutputUnits) -> Lines:
     for impact in impacts:
         if impact.reason:
             yield f"{impact.station} is undetermined: {impact.reason}."
-        for remark in filter(None, (impact.is_in_doubt and impact.about_gaugings(), impact.about_elsewhere())):
+        for remark in filter(None, (impact.about_doubt(), impact.about_elsewhere())):
             yield f"{impact.station}: {remark}"
     if any(impact.cautions for impact in impacts):
         yield "`pumpflow impact STATION` shows a station's cautions."
 
 
 def _station_text(impact: Impact, units: OutputUnits) -> Lines:
-    yield f"{impact.station}: {impact.sentence()}"
+    verdict, *about_it = impact.summary()
+    yield from [f"{impact.station}: {verdict}", *about_it]
     if impact.what_if:
         yield f"What-if, for this analysis alone: {', '.join(impact.what_if)}. No file was changed."
-    for caution in impact.cautions:
+    for caution in impact.other_cautions():
         yield f"Caution: {caution}"
     if impact.from_ is None:
         return
@@ -424,11 +423,7 @@ def _station_text(impact: Impact, units: OutputUnits) -> Lines:
 
 
 def _comparison_text(impact: Impact, units: OutputUnits) -> Lines:
-    yield from filter(None, [impact.about_direction()])
-    if interval := impact.uncertainty:
-        span = f"{interval.lower_pct:+z.2f}% to {interval.upper_pct:+z.2f}%"
-        yield f"95% interval of the change: {span}. It covers the coefficients only."
-    yield from filter(None, [impact.about_unchecked(), not impact.is_in_doubt and impact.about_gaugings()])
+    yield from filter(None, [impact.about_direction(), impact.about_unchecked(), impact.about_cure()])
     if parts := impact.attribution:
         shares = ", ".join(f"{cause} {points:+z.2f}" for cause, points in parts.parts().items())
         yield f"Attribution, in percentage points: {shares}."

@@ -158,7 +158,7 @@ def _repeated_revision(view: View, names: Sequence[str], request: str, force: bo
 def _plan(flows: StationFlows, options: ReloadOptions) -> PlannedReload | None:
     """Return a station's reload. If it needs force or has no day, refuse it, or with `all` pass over the station."""
     name = flows.station.name
-    reviewed = review(flows, ImpactOptions.of(options.model_dump(exclude_defaults=True)), for_report=True)
+    reviewed = review(flows, ImpactOptions.of(options.model_dump(exclude_defaults=True)))
     impact, objection = reviewed.impact, why_force_is_needed(reviewed)
     if options.all and impact.verdict != RELOAD:  # a first publication is made only at a station that is named
         objection = impact.sentence()
@@ -175,7 +175,7 @@ def _plan(flows: StationFlows, options: ReloadOptions) -> PlannedReload | None:
         refusal = f"{name} has no day to reload. Days: {why or 'none has readings where the set applies'}."
     else:
         if impact.is_in_doubt:
-            _warn(f"{name}: {impact.about_gaugings()}")
+            _warn(f"{name}: {impact.about_doubt()}")
         if len(days := np.intersect1d(approved, plan.chosen.proposed.day)):
             _warn(
                 f"{name}: the reload differs from {count(len(days), 'approved day')}, {listed(date_ranges(days), 3)}. "

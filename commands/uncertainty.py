@@ -8,10 +8,12 @@ import numpy as np
 from pumpflow.analysis.exposure import Exposure
 from pumpflow.analysis.totals import period_days
 from pumpflow.analysis.uncertainty import (
+    METERS,
     Pumped,
     VolumeUncertainty,
     budget_notes,
     budget_rows,
+    budget_terms,
     term_size_text,
     volume_uncertainty,
 )
@@ -84,8 +86,9 @@ def _text(found: list[VolumeUncertainty], options: UncertaintyOptions) -> Lines:
     periods = units.converted(found)
     first = periods[0]
     yield f"{first.station}, set {first.rating_set}: volumes in {units.label('acft')}, with their 95% intervals"
-    is_gauged = any(period.gauged_volume_acft is not None for period in periods)
-    header = ["period", ">days", ">missing", ">volume", *[">at gauged level"] * is_gauged, ">lower", ">upper"]
+    checked_by = {name for period in periods for name in period.checked_by}
+    is_gauged, level = bool(checked_by), ">at metered level" if checked_by == {METERS} else ">at gauged level"
+    header = ["period", ">days", ">missing", ">volume", *[level] * is_gauged, ">lower", ">upper"]
     yield from table(header, (_volume_row(period, is_gauged) for period in periods))
     if pumped := [period for period in periods if period.gross_volume_acft > 0]:
         yield "\nWhat contributes, as one standard uncertainty in percent of the volume:"
@@ -105,7 +108,7 @@ def _budget_table(periods: Sequence[VolumeUncertainty], units: OutputUnits) -> L
     if len(periods) == 1:
         header = ["source", ">uncertainty", ">of variance", "from", "effect on the volume"]
         return table(header, budget_rows(periods[0], units))
-    names = sorted(vars(periods[0].budget), key=lambda name: -sum(getattr(one.budget, name) for one in periods))
+    names = budget_terms(periods)
     rows = ([period.period, *(term_size_text(period, name) for name in names)] for period in periods)
     return table(["period", *(f">{name}" for name in names)], rows)
 

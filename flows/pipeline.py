@@ -263,9 +263,9 @@ def _impact_summary(impact: Impact, report: str) -> list[str]:
     ]
     return [
         f"# {_escaped(impact.station)}, at revision {impact.revision}",
-        _escaped(impact.sentence()),
+        *map(_escaped, impact.summary()),
         *_section("What-if, for this analysis alone", impact.what_if),
-        *_section("Cautions", impact.cautions),
+        *_section("Cautions", impact.other_cautions()),
         _table(("water year", "days compared", "days skipped", "volume", "verdict"), years),
         f"Missing days: {why_missing(impact.missing_days) or 'none'}.",
         f"The report is {_escaped(report)}.",

@@ -132,7 +132,7 @@ def _archive_recommendation(review: Review) -> str | None:
     if impact.baseline != ARCHIVE:
         return None
     if impact.is_in_doubt:
-        return "Do not decide on a reload from the rated volume alone. The gaugings put its verdict in doubt."
+        return "Do not decide on a reload from the rated volume alone. Its verdict is in doubt."
     return {
         RELOAD: "Once the rating is adopted, recompute the flows and reload the archive.",
         KEEP: "Keep the archive. The new rating does not change its volume enough for a reload.",

@@ -25,7 +25,7 @@ from pumpflow.store.cache import NoCache
 RUNS = 1000
 HEAD_FT, RATIO = np.linspace(1, 5, 12), np.tile([1, 0.8, 0.9], 4)  # of each day of the record
 CURVE_FT = np.linspace(1, 7.5, 5)
-CURVE_BIAS, CURVE_SCATTER, GAUGING_SCATTER = 0.03, 0.005, 0.05
+CURVE_SCATTER, GAUGING_SCATTER = 0.005, 0.05
 SENSORS = {"headwater_ft": 0.1, "tailwater_ft": 0.1, "speed_pct": 0.5}
 ARCHIVE_CFS, ACRE_FEET = 150, 86_400 / 43_560
 
@@ -34,6 +34,7 @@ class Case(NamedTuple):
     use: str  # of the gaugings
     count: int
     gauging_pct: float
+    curve_bias_pct: float = 3  # the standard deviation of the pump from its curve
 
 
 USES = {
@@ -46,6 +47,7 @@ CATEGORIES = {"validate": "validate", "scale": "calibrate", "fix": "fit", "fit":
 CASES = [
     *(Case("validate", count, shared) for shared in (2, 0) for count in (5, 10, 30)),
     *(Case(use, count, shared) for use in ("scale", "fix", "fit") for count, shared in ((5, 2), (10, 0), (30, 2))),
+    *(Case("validate", 0, 0, bias_pct) for bias_pct in (2.5, 3, 5)),
 ]
 
 
@@ -90,7 +92,7 @@ def developed(rng, gaugings, **keys):
 
 
 def coverage_pct(root, case):
-    """Of the intervals `uncertainty`, `gauged` and the budget's. A draw that gives no rating is drawn again."""
+    """Return the coverage of the change's interval and the volume's. A draw that gives no rating is drawn again."""
     declared = SENSORS | {"gauging_pct": case.gauging_pct}
     station(
         root, [old()], proposed=None, days=12, tw=HEAD_FT, rpm=1000 * RATIO, archive=ARCHIVE_CFS, uncertainty=declared
@@ -99,8 +101,9 @@ def coverage_pct(root, case):
     view, rng, held = replace(view, cache=NoCache(view.store.folder)), np.random.default_rng(CASES.index(case)), []
     flows = StationFlows(view, "P")
     in_use = flows.station.ratings
+    sizes = [case.curve_bias_pct / 100, case.gauging_pct / 100, *SENSORS.values()]
     while len(held) < RUNS:
-        bias, shared, hw, tw, speed = rng.standard_normal(5) * [CURVE_BIAS, case.gauging_pct / 100, *SENSORS.values()]
+        bias, shared, hw, tw, speed = rng.standard_normal(5) * sizes
         gaugings = gaugings_of(rng, case.count, (1 + bias) * (1 + shared), CATEGORIES[case.use])
         ratings = []
         with suppress(PumpflowError):
@@ -111,19 +114,14 @@ def coverage_pct(root, case):
         found = review(flows, ImpactOptions(rating_set=ratings[0].set))
         true_pct = 100 * ((1 + bias) * flow_cfs(HEAD_FT, RATIO).mean() / ARCHIVE_CFS - 1)
         true_acft = (1 + bias) * flow_cfs(HEAD_FT + tw - hw, RATIO * (1 + speed / 100)).sum() * ACRE_FEET
-        budget, intervals = found.budget(), (found.impact.uncertainty, found.impact.gauged)
-        held.append(
-            [
-                *(one.lower_pct < true_pct < one.upper_pct for one in intervals),
-                budget.lower_acft < true_acft < budget.upper_acft,
-            ]
-        )
+        budget, change = found.budget(), found.impact.uncertainty
+        held.append([change.lower_pct < true_pct < change.upper_pct, budget.lower_acft < true_acft < budget.upper_acft])
     return 100 * np.mean(held, axis=0)
 
 
 def row_of(case, covered_pct):
     return (
-        f"| `{case.use}` | {case.count} | {case.gauging_pct} | "
+        f"| {f'`{case.use}`' if case.count else 'None'} | {case.count} | {case.gauging_pct} | {case.curve_bias_pct}% | "
         + " | ".join(f"{pct:.1f}%" for pct in covered_pct)
         + " |"
     )

@@ -110,7 +110,7 @@ class Questions:
             options = from_page(ImpactOptions, given, station=station, what_if=what_if.split(), report=report)
             found = impact(self._folder, options)
             assert isinstance(found, Impact)  # it is of one station
-            summary = f"The report covers {found.from_} to {found.to}. {found.sentence()}"
+            summary = f"The report covers {found.from_} to {found.to}. {' '.join(found.summary())}"
             return {"html": body_of(report.read_bytes()), "rating_set": found.proposed, "summary": summary}
 
     def history(self, *, name: str | None = None, limit: int = 100) -> Reply:

@@ -1,5 +1,6 @@
 """The pump moves 96 cfs. Student's t is from a printed table."""
 
+import re
 from datetime import date
 from importlib.resources import files
 
@@ -23,9 +24,14 @@ def margin(interval):
     return (interval.upper_pct - interval.lower_pct) / 2
 
 
+def box_of(page):
+    box = page.split('<div class="box')[1].split("</div>")[0]
+    return [re.sub("<.*?>", "", text) for text in re.findall("<p.*?</p>", box, re.DOTALL)]
+
+
 def test_degrees_of_freedom_make_the_interval_students(tmp_path):
     impact = station(tmp_path, [old(), new(covariance=only_a(1), degrees_of_freedom=2)], archive=100).impact("P")
-    assert margin(impact.uncertainty) == pytest.approx(T[2], abs=1e-4)
+    assert margin(impact.uncertainty) == pytest.approx(np.hypot(T[2], Z_95 * 2.5 * 0.96), abs=1e-4)
 
 
 @pytest.mark.parametrize(("shared", "expected"), [(None, T[9] * 1.2), (2, np.hypot(T[9] * 1.2, Z_95 * 2 * 1.14))])
@@ -53,17 +59,19 @@ def test_ratings_share_an_error_only_if_they_share_their_gaugings(tmp_path, late
     assert impact.unchecked == ([] if later else ["all units from 2020-01-06"])
 
 
-@pytest.mark.parametrize(("is_fitted", "expected"), [(False, T[9]), (True, T[4] * 3 * 0.95)])
-def test_a_rating_made_from_its_gaugings_has_its_fits_error_if_that_is_larger(tmp_path, is_fitted, expected):
-    fitted = new(gauged=gauged(), covariance=only_a(2.88), degrees_of_freedom=4, fitted_to_gaugings=is_fitted)
-    assert margin(station(tmp_path, [old(), fitted]).impact("P").gauged) == pytest.approx(expected, abs=1e-3)
+@pytest.mark.parametrize(("is_fitted", "more"), [(False, None), (True, 4)])
+def test_a_fits_error_counts_if_it_is_larger_and_only_its_own_gaugings_narrow_it(tmp_path, is_fitted, more):
+    """With 13 gaugings the margin is t(5.5) × 2.2 / √1.3 = 4.83, and with 14 it is t(6) × 2.2 / √1.4 = 4.55."""
+    fitted = new(gauged=gauged(1), covariance=only_a(2.112), degrees_of_freedom=4, fitted_to_gaugings=is_fitted)
+    impact = station(tmp_path, [old(), fitted]).impact("P", threshold_pct=4.7)
+    assert (margin(impact.gauged), impact.gauged.more_gaugings) == (pytest.approx(T[4] * 2.2, abs=1e-3), more)
 
 
 def test_where_most_water_is_unchecked_that_is_the_cure(tmp_path):
     ratings = [old(), new(gauged=gauged(0.9), units=["1"]), new(units=["2", "3"])]
     [doubt] = station(tmp_path, ratings, units="123", archive=288).impact("P").cautions
     assert "which check 33% of the volume" in doubt
-    assert doubt.endswith("Gauge the units whose ratings are unchecked.")
+    assert doubt.endswith("gauge the units whose ratings are unchecked.")
 
 
 def test_skipped_days_are_not_scaled_into_the_change(tmp_path):
@@ -74,10 +82,10 @@ def test_skipped_days_are_not_scaled_into_the_change(tmp_path):
 @pytest.mark.parametrize(
     ("level", "declared", "words"),
     [
-        (gauged(0.9), None, "The gaugings contradict the verdict."),
-        (gauged(0.97, 0.02), None, "That too means keep, but the interval straddles the threshold. About 31 more"),
-        (gauged(0.93, 0.02), None, "That would mean reload, but the interval straddles"),
-        (gauged(0.97, 0.02), {"gauging_pct": 1.1}, "would settle it, because they may share a bias of 1.1%"),
+        (gauged(0.9), None, "The gaugings contradict the verdict, because all of the interval means reload."),
+        (gauged(0.97, 0.02), None, "About 31 more gaugings would settle the verdict"),
+        (gauged(0.93, 0.02), None, "the gaugings point to reload, and the interval straddles"),
+        (gauged(0.97, 0.02), {"gauging_pct": 1.1}, "would settle the verdict, because they may share a bias of 1.1%"),
     ],
 )
 def test_a_doubt_comes_first_in_the_text_the_report_and_the_cautions(cli, tmp_path, level, declared, words):
@@ -85,8 +93,11 @@ def test_a_doubt_comes_first_in_the_text_the_report_and_the_cautions(cli, tmp_pa
     impact = station(tmp_path, [old(), new(gauged=level)], uncertainty=declared).impact("P")
     assert impact.verdict == "keep"
     assert impact.cautions == [caution(impact, words)]
-    assert impact.cautions[0] in cli("impact", "P", "--report", "r.html").out.splitlines()[1]
-    assert impact.cautions[0] in (tmp_path / "r.html").read_text(encoding="utf-8").split("</div>")[0]
+    text, page = cli("impact", "P", "--report", "r.html").out, (tmp_path / "r.html").read_text(encoding="utf-8")
+    verdict, interval, doubt = text.removeprefix("P: ").splitlines()[:3]
+    assert (interval.startswith("At the level of 10 gaugings the change is"), doubt) == (True, impact.doubt)
+    assert box_of(page) == [verdict, interval, doubt]
+    assert (text.count(words), page.count(words)) == (1, 1)
     assert impact.cautions[0] in cli("impact", "--all").out
 
 
@@ -103,12 +114,71 @@ def test_gaugings_give_no_verdict_where_the_record_gives_none(tmp_path):
     assert (impact.verdict, impact.gauged.verdict, impact.is_in_doubt) == ("undetermined", "undetermined", False)
 
 
-def test_a_rating_with_no_gaugings_is_called_unchecked_beside_its_interval(cli, tmp_path):
-    station(tmp_path, [old(), new(covariance=only_a(1))])
-    lines = cli("impact", "P", "--report", "r.html").out.splitlines()
-    assert "unchecked" in lines[1 + next(n for n, line in enumerate(lines) if line.startswith("95% interval"))]
-    assert "unchecked" in (tmp_path / "r.html").read_text(encoding="utf-8").split("</div>")[0]
-    assert cli("impact", "P", "--json").json["gauged"] is None
+def test_a_rating_with_no_gaugings_and_no_covariance_has_the_assumed_interval(cli, tmp_path):
+    """It gives 120% of the archive, and 1.96 × 2.5% of that is 5.88 points."""
+    station(tmp_path, [old(), new(a=124)], archive=100)
+    verdict, interval = cli("impact", "P", "--report", "r.html").out.removeprefix("P: ").splitlines()[:2]
+    assert "is +20.00%, with a 95% interval of +14.12% to +25.88%, which assumes an uncertainty of 2.5%" in interval
+    assert box_of((tmp_path / "r.html").read_text(encoding="utf-8")) == [verdict, interval]
+    found = cli("impact", "P", "--json").json
+    assert [found[key] for key in ("gauged", "doubt", "unchecked", "unchecked_pct")] == [None, None, ["all units"], 2.5]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"covariance": only_a(3), "degrees_of_freedom": 4},
+        {"covariance": only_a(3), "gauged": gauged()},
+        {"gauged": gauged() | {"metered": True}},
+        {"covariance": only_a(90)},
+    ],
+)
+def test_the_interval_of_the_change_is_that_of_the_volume(tmp_path, keys):
+    ratings = [old(), new(units=["1"], **keys), new(units=["2"], **keys)]
+    workspace = station(tmp_path, ratings, units="12", archive=180, uncertainty={"gauging_pct": 1})
+    impact, [volume] = workspace.impact("P"), workspace.uncertainty("P", "new")
+    ends = [100 * acft / impact.baseline_volume_acft - 100 for acft in (volume.lower_acft, volume.upper_acft)]
+    for interval in filter(None, [impact.uncertainty, impact.gauged]):
+        assert [interval.lower_pct, interval.upper_pct] == pytest.approx(ends)
+    assert impact.unchecked == volume.unchecked
+
+
+def test_an_assumed_bias_is_a_doubt_but_needs_no_force(tmp_path, caplog):
+    workspace = station(tmp_path, [old(), new(a=106)])
+    assert "gauge the units" in caution(workspace.impact("P"), "in doubt")
+    assert workspace.adopt("P", reason="New curve").stations[0].verdict == "reload"
+    assert "in doubt" in caplog.text
+
+
+def test_an_assumed_bias_casts_no_doubt_on_a_change_that_no_rating_made(tmp_path):
+    impact = station(tmp_path, [old()], proposed=None, archive=100).impact("P")
+    assert margin(impact.uncertainty) == pytest.approx(Z_95 * 2.5 * 0.96)
+    assert (impact.volume_change_pct, impact.doubt, impact.cautions) == (pytest.approx(-4), None, [])
+
+
+def metered(standard_error, count):
+    return gauged(1, standard_error, count) | {"metered": True}
+
+
+@pytest.mark.parametrize(("declared", "meter_pct"), [({}, 2), ({"meter_pct": 1.5, "gauging_pct": 9}, 1.5)])
+def test_metered_levels_add_linearly_and_share_one_bias(cli, tmp_path, declared, meter_pct):
+    ratings = [old(), new(units=["1"], gauged=metered(0.01, 3)), new(units=["2"], gauged=metered(0.02, 5))]
+    workspace = station(tmp_path, ratings, units="12", archive=192, uncertainty=declared)
+    impact, [volume] = workspace.impact("P"), workspace.uncertainty("P", "new")
+    assert margin(impact.uncertainty) == pytest.approx(np.hypot((T[2] + 2 * T[4]) / 2, Z_95 * meter_pct), abs=1e-3)
+    assert (volume.budget.rating, volume.budget.meter, volume.budget.gauging) == pytest.approx((1.5, meter_pct, 0))
+    assert (impact.is_in_doubt, impact.gauged.more_gaugings, "gauging_pct" in volume.undeclared) == (True, None, False)
+    text = cli("impact", "P").out
+    assert ("At the level of the meters" in text, "gauging" in text) == (True, False)
+    assert "level of the meters" in cli("uncertainty", "P", "--set", "new").out
+
+
+def test_gaugings_and_meters_each_have_their_own_bias(tmp_path):
+    ratings = [old(), new(units=["1"], gauged=metered(0.01, 3)), new(units=["2"], gauged=gauged(1))]
+    impact = station(tmp_path, ratings, units="12", archive=192, uncertainty={"gauging_pct": 3}).impact("P")
+    assert margin(impact.uncertainty) == pytest.approx(np.linalg.norm([T[2], T[9], Z_95 * 2, Z_95 * 3]) / 2, abs=1e-3)
+    assert impact.about_interval().startswith("At the level of the gaugings and the meters")
 
 
 @pytest.mark.parametrize(
@@ -163,7 +233,9 @@ def test_the_demos_s13_carries_its_real_gaugings(demo):
     r = table.rpm / np.where(table.date < "1995-02", 1200, 1800)
     ratios = table.q_cfs / (197.3 * r - 2.4771 * table.tsh_ft**1.391 * r ** (1 - 2 * 1.391))
     for rating in read_stations(demo.path).get("S13").ratings_of("2009"):
-        assert tuple(rating.gauged.model_dump().values()) == pytest.approx((ratios.mean(), ratios.sem(), 19), abs=5e-5)
+        assert (rating.gauged.ratio, rating.gauged.standard_error, rating.gauged.count) == pytest.approx(
+            (ratios.mean(), ratios.sem(), 19), abs=5e-5
+        )
     impact = demo.impact("S13")
     assert (impact.verdict, impact.gauged.verdict) == ("reload", "keep")
     found = impact.gauged.volume_change_pct, margin(impact.gauged)

@@ -1,11 +1,16 @@
+"""The fits' part of the interval of a change, at stations that assume no bias in their pump curves."""
+
 from datetime import date
+from functools import partial
 from importlib.resources import files
 
+import impact_kit
 import numpy as np
 import pytest
-from impact_kit import Z_95, caution, new, old, only_a, station
+from impact_kit import Z_95, caution, new, old, only_a
 
 LATER = {"from": date(2020, 1, 6)}
+station = partial(impact_kit.station, uncertainty={"unchecked_pct": 0})
 
 
 def limits(impact):
@@ -48,13 +53,10 @@ def test_one_fit_written_for_each_unit_is_independent_with_a_caution(tmp_path):
     assert "one rating" in caution(impact, "independent")
 
 
-def test_without_every_covariance_there_is_no_interval(tmp_path):
-    ratings = [old(), new(covariance=only_a(3), units=["1"]), new(units=["2"])]
-    workspace = station(tmp_path, ratings, units=("1", "2"), archive=200)
-    assert workspace.impact("P", "old").uncertainty is None
-    impact = workspace.impact("P")
-    assert impact.uncertainty is None
-    assert "unit 2" in caution(impact, "no interval")
+def test_a_rating_with_no_covariance_adds_no_error_of_a_fit(tmp_path):
+    ratings = [old(), new(covariance=only_a(3), units=["1"]), new(units=["2"]), new(units=["3"])]
+    impact = station(tmp_path, ratings, units="123", archive=288).impact("P")
+    assert (half_width(impact), impact.cautions) == (pytest.approx(100 * Z_95 * 3 / 288), [])
 
 
 def test_a_rating_that_was_not_applied_needs_no_covariance(tmp_path):

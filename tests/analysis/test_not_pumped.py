@@ -27,7 +27,7 @@ def test_the_days_are_left_out_of_the_verdict_and_kept_by_a_reload(tmp_path, flo
     assert (impact.verdict, impact.volume_change_pct) == ("reload", pytest.approx(100 * 8 / 96))
     assert (impact.days_compared, impact.volume_skipped_pct, impact.not_pumped_days) == (4, 0, SIPHONED)
     assert impact.attribution.data == pytest.approx(0)
-    assert impact.cautions == [caution(impact, "siphons: 2020-01-03 to 2020-01-04")]
+    assert impact.other_cautions() == [caution(impact, "siphons: 2020-01-03 to 2020-01-04")]
     assert "Not pumped" in (tmp_path / "r.html").read_text(encoding="utf-8")
     assert workspace.reload("P", "new", reason="New curve").skipped == {"not_pumped": SIPHONED}
     assert archived(workspace) == [104, 104, flow, flow, 104, 104]

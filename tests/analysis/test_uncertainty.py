@@ -86,6 +86,7 @@ def test_the_interval_is_about_the_gauged_level_with_t_for_the_gaugings_alone(tm
     terms = {
         "rating": 2,
         "gauging": 2,
+        "meter": 0,
         "headwater": 12 / 96,
         "tailwater": 20 / 96,
         "outlet": 0,
@@ -125,7 +126,7 @@ def test_the_command_gives_the_agreed_keys_and_says_what_is_assumed_or_left_out(
     station(tmp_path, [old(), new()], tw=[2] * 9 + [np.nan], uncertainty={"speed_pct": 3})
     [year] = cli("uncertainty", "P", "--by", "all", "--json").json
     assert list(year)[:5] == ["period", "volume_acft", "lower_acft", "upper_acft", "budget"]
-    assert list(year["budget"]) == ["rating", "gauging", "headwater", "tailwater", "outlet", "speed"]
+    assert list(year["budget"]) == ["rating", "gauging", "meter", "headwater", "tailwater", "outlet", "speed"]
     assert (year["undeclared"], year["missing_days"], year["rating_set"]) == (
         ["headwater_ft", "tailwater_ft"],
         2,
@@ -176,8 +177,7 @@ def test_the_intervals_cover_the_truth_as_often_as_the_docs_say(tmp_path):
     """The case with the fewest gaugings leans most on Student's t. Running tests/simulation.py tries every case."""
     case = simulation.CASES[0]
     covered_pct = simulation.coverage_pct(tmp_path, case)
-    assert covered_pct[0] < 50
-    assert all(92 <= pct <= 98 for pct in covered_pct[1:])
+    assert all(92 <= pct <= 98 for pct in covered_pct)
     assert simulation.row_of(case, covered_pct) in (
         Path(__file__).parents[2] / "docs/reference/validation.md"
     ).read_text(encoding="utf-8")

@@ -92,7 +92,7 @@ def test_a_day_that_was_never_loaded_is_skipped_only_against_the_archive(tmp_pat
 
 
 def test_a_clean_comparison_has_no_cautions(tmp_path):
-    ratings = [old(), new(a=101, covariance=only_a(0.5), head_range_ft=[1, 3])]
+    ratings = [old(), new(a=120, covariance=only_a(0.5), head_range_ft=[1, 3])]
     assert station(tmp_path, ratings).impact("P").cautions == []
 
 
@@ -101,7 +101,7 @@ def test_differences_that_cancel_are_a_caution(tmp_path):
     assert "+0.00% signed but 20.00% absolute" in caution(impact, "opposite sides")
 
 
-@pytest.mark.parametrize(("a", "span"), [(108, "+2.04% to +5.96%"), (98, "-7.96% to -4.04%")])
+@pytest.mark.parametrize(("a", "span"), [(108, "-1.46% to +9.46%"), (98, "-11.01% to -0.99%")])
 def test_an_interval_that_straddles_either_threshold_is_a_caution(tmp_path, a, span):
     impact = station(tmp_path, [old(), new(a=a, covariance=only_a(1))], archive=100).impact("P")
     assert span in caution(impact, "straddles")

@@ -33,7 +33,7 @@ def test_the_terminal_gives_the_verdict_first_and_what_the_interval_covers(cli, 
     station(tmp_path, [old(), new(a=110, covariance=only_a(1))], archive=100)
     out = cli("impact", "P").out
     assert out.startswith("P: Reload: set new gives 6.00% more water than the archive")
-    assert "+4.04% to +7.96%. It covers the coefficients only." in out
+    assert "+0.45% to +11.55%, which assumes an uncertainty of 2.5%" in out
     assert "data -4.00, outlet +0.00, equation +10.00" in out
 
 

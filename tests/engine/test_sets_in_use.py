@@ -3,6 +3,7 @@
 import random
 from datetime import datetime
 
+import numpy as np
 import pytest
 from adoption_kit import flows, keys_of, march, proposing
 from building import RATING, steady, steady_record, write_station
@@ -42,7 +43,7 @@ def test_a_set_of_one_unit_leaves_the_other_and_has_the_interval_of_its_own_fit(
     workspace = proposing(tmp_path, archived=182, units=TWO_UNITS, ratings=[RATING, RATING | fit])
     impact = workspace.impact("EX", report=tmp_path / "report.html")
     assert impact.volume_change_pct == pytest.approx(100 * 20 / 182)
-    assert impact.uncertainty.upper_pct == pytest.approx(100 * (20 + 2 * 1.959964) / 182)
+    assert impact.uncertainty.upper_pct == pytest.approx(100 * (20 + np.hypot(2, 0.025 * 111) * 1.959964) / 182)
     assert set(workspace.daily("EX", "new")["rating_set"]) == {"old+new"}
     by_unit = workspace.daily("EX", "new", by_unit=True)
     assert set(zip(by_unit["unit"], by_unit["rating_set"], strict=True)) == {("1", "old"), ("2", "new")}

@@ -13,6 +13,8 @@ CACHE_SIZES = {"clean.json.files", "clean.json.bytes"}
 def differences(released, today, where=""):
     """Every place at which they differ, but for new keys, warnings and checks, wording, and a number's last bits."""
     if isinstance(released, dict) and isinstance(today, dict):
+        if "uncertainty" in released and "doubt" in today:
+            today = _apart_from_the_wider_interval(released, today)
         for key, value in released.items():
             if key not in today:
                 yield f"{where}.{key} is gone"
@@ -33,6 +35,18 @@ def differences(released, today, where=""):
             yield from differences(*pair, f"{where}[{n}]")
     elif type(released) is not type(today) or not _is_same(released, today):
         yield f"{where} is {today!r:.200}, not {released!r:.200}"
+
+
+def _apart_from_the_wider_interval(released, today):
+    """Return today's impact without a deliberate change: the released `uncertainty` had only the fits' errors.
+
+    That was a wrong result. Today's interval must be wider about the same centre, and its doubt is one more caution.
+    """
+    old, new = released["uncertainty"], today["uncertainty"]
+    if old and new and new["lower_pct"] < old["lower_pct"] and _is_same(sum(old.values()), sum(new.values())):
+        new = old
+    cautions = [text for text in today["cautions"] if not (today["doubt"] and text.startswith(today["doubt"]))]
+    return today | {"uncertainty": old and new, "cautions": cautions}
 
 
 def _is_same(released, today):

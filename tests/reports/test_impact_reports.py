@@ -76,7 +76,7 @@ def test_the_samples_s13_has_an_outlet_and_an_equation_share_and_a_whole_report(
     seen = open_report(report("S13"))
     assert (seen.errors, seen.requests, seen.links, seen.plots) == ([], [], [], 7)
     assert seen.text.split("\n\n")[1].startswith("Reload: set 2009 gives")
-    assert "It covers the coefficients only" in seen.text
+    assert (seen.text.count("95% interval of +0.34% to +6.98%"), seen.text.count("in doubt")) == (1, 1)
     assert "Synthetic data" in seen.text
     assert "SYNTHETIC SAMPLE" in seen.text
     for label in ("Mean daily flow (cfs)", "Cumulative volume (acre-ft)", "Static head (ft)", "±5% threshold"):
@@ -202,7 +202,11 @@ def test_the_index_ranks_the_stations_and_lists_failures(cli, tmp_path):
     impacts = [Workspace(tmp_path).impact(name) for name in "ABC"]
     write_index(tmp_path / "index.html", impacts, {"C": "reports/C.html"}, ["D has no readings."])
     text = words(tmp_path / "index.html")
-    assert re.findall(r"([ABC])\|(\w+)\|", text) == [("C", "reload"), ("B", "keep"), ("A", "undetermined")]
+    assert re.findall(r"([ABC])\|([\w, ]+)\|", text) == [
+        ("C", "reload"),
+        ("B", "keep, in doubt"),
+        ("A", "undetermined"),
+    ]
     assert "1 to reload, 1 to keep, 1 undetermined" in text
     assert "D has no readings." in text
     assert re.findall(r'href="(.*?)"', body(tmp_path / "index.html")) == ["reports/C.html"]
