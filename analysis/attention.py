@@ -27,7 +27,7 @@ from pumpflow.plumbing.wording import count, duration, listed, number
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.daily import Daily
-from pumpflow.schemas.finding import AttentionItem, Finding
+from pumpflow.schemas.finding import GAUGE_DRIFT, AttentionItem, Finding
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Station
 
@@ -40,7 +40,7 @@ RECENT_DAYS = 30
 _QUALIFIED = ("gap", "implausible", "long_hold", "no_rating")
 # These kinds describe a series or a rating. They are no news for going on, and their spans do not bound their harm.
 _STANDING = ("assumed_datum", "design_speed", "part_running", "unsuitable_series")
-_BEYOND_THEIR_SPAN = (*_STANDING, "stale_fill", "step", "stray_time", "unknown_code")
+_BEYOND_THEIR_SPAN = (*_STANDING, "stale_fill", "step", "stray_time", "unknown_code", GAUGE_DRIFT)
 # Counts and medians in a message move with each night's readings, which must not make it another item.
 _RUNNING_FIGURES = re.compile(r"\([\d,]+\)|[\d,]+ of [\d,]+|[\d,]+ readings?\b|(?:turns at|about|and) -?[\d,]*\.?\d+\b")
 
@@ -121,7 +121,11 @@ def finding_items(findings: Iterable[Finding], inputs: "StationInputs", live: Da
         if unsettled or not spans:
             message = f"{station.name}: {_with_times(alike[-1].message, unsettled)}"
             facts = [str(start) for start, _ in unsettled]
-            if unsettled and kind not in _STANDING and _has_outlasted(unsettled[-1], recent_ms, inputs.unfinished_day):
+            if kind == GAUGE_DRIFT:  # Its start is an estimate, which moves with each night's readings.
+                facts = [f"{to_date(end // DAY_MS):%Y-%m}" for _, end in unsettled]
+            elif (
+                unsettled and kind not in _STANDING and _has_outlasted(unsettled[-1], recent_ms, inputs.unfinished_day)
+            ):
                 facts.append(f"{to_date(inputs.unfinished_day):%Y-%m}")  # so that it comes back once a month
             command = _next_command(station.name, kind, unsettled)
             yield AttentionItem.at(station.name, kind, message, command, subject, facts)
@@ -133,7 +137,8 @@ def _grouped(findings: Iterable[Finding], inputs: "StationInputs") -> dict[tuple
     for finding in findings:
         # A station that knows only one datum gives no ground to doubt that its stages are in it.
         if finding.kind != "assumed_datum" or finding.series in with_offsets:
-            grouped[finding.kind, _RUNNING_FIGURES.sub("", as_flags(finding.message))].append(finding)
+            subject = _RUNNING_FIGURES.sub("", as_flags(finding.message))
+            grouped[finding.kind, str(finding.series) if finding.kind == GAUGE_DRIFT else subject].append(finding)
     return grouped
 
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from pydantic import field_validator
 
-from pumpflow.analysis.checks.stages import daily_differences
+from pumpflow.analysis.checks.neighbour import daily_differences
 from pumpflow.analysis.series_uses import SPEED, STAGE, SeriesUses
 from pumpflow.analysis.traces import (
     Band,

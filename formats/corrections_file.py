@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -62,14 +62,16 @@ def read_corrections(
     ]
 
 
-def write_corrections(path: Path, requests: Iterable[CorrectionRequest]) -> None:
+def write_corrections(path: Path, requests: Sequence[CorrectionRequest]) -> None:
     """Write correction requests as CSV. Text that is not all ASCII gets a byte-order mark, which Excel needs."""
     rows = csv.writer(text := io.StringIO(), lineterminator="\n")
-    rows.writerow(_COLUMNS)
+    has_units = any(request.row_unit for request in requests)
+    rows.writerow([*_COLUMNS, *["unit"] * has_units])
     for request in requests:
         span = time_text(request.start), time_text(request.stop - 1)
         series, like, reason = map(inert, (request.series, request.like or "", as_flags(request.reason)))
-        rows.writerow([series, request.kind, *span, request.by, request.by_end, request.value, like, reason])
+        amounts = request.by, request.by_end, request.value
+        rows.writerow([series, request.kind, *span, *amounts, like, reason, *[request.row_unit] * has_units])
     write_bytes(path, text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig"))
 
 

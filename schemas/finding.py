@@ -19,6 +19,8 @@ from pumpflow.plumbing.mentions import as_flags
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.result import Result, ResultList
 
+GAUGE_DRIFT = "gauge_drift"
+
 
 class Finding(Result):
     """One thing that `check` found wrong or suspect."""
@@ -30,7 +32,9 @@ class Finding(Result):
     to: datetime | None = None  # its end
     severity: str = "warning"  # `warning`, or `error` if it stops some work or makes an answer wrong
     series: str | None = None  # the id of the stage that it is about, if it is about one
-    _size_ft: float | None = field(default=None, compare=False)
+    size_ft: float | None = None  # how far a stage rose against its neighbour, in a `step` or a `gauge_drift`
+    _neighbour: str | None = field(default=None, compare=False)
+    _levels_off: datetime | None = field(default=None, compare=False)
 
     @classmethod
     def over(
@@ -40,14 +44,19 @@ class Finding(Result):
         return cls(station, kind, message, to_datetime(span[0]), to_datetime(span[1]), severity, series)
 
     @property
-    def size_ft(self) -> float | None:
-        """The size in feet of a sudden step in a stage, or None for any other kind of finding."""
-        return self._size_ft
+    def neighbour(self) -> str | None:
+        """The id of the series against which a gauge drifted."""
+        return self._neighbour
+
+    @property
+    def levels_off(self) -> datetime | None:
+        """The time at which a gauge's drift stopped growing, if that was before the finding's end."""
+        return self._levels_off
 
     @property
     def mended_by(self) -> str | None:
         """The kind of correction that usually mends this finding, if there is one."""
-        kinds = {"spike": "delete", "flat_line": "missing", "gap": "fill", "stale_fill": "fill"}
+        kinds = {"spike": "delete", "flat_line": "missing", "gap": "fill", "stale_fill": "fill", GAUGE_DRIFT: "drift"}
         return kinds.get(self.kind) if self.series else None
 
     def touches(self, dates: Dates) -> bool:

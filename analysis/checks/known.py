@@ -1,5 +1,6 @@
 """The readings that checks look at, without the short runs of missing readings that would hide a fault."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from pumpflow.engine.gauges import STAGES, Gauge
 from pumpflow.engine.series import Readings, joined
 from pumpflow.engine.window import Window
-from pumpflow.schemas.arrays import Ints
+from pumpflow.schemas.arrays import Bools, Ints
 
 
 class Bridged(NamedTuple):
@@ -43,6 +44,13 @@ def known_readings(window: Window, gauge: Gauge, readings: Readings) -> Bridged:
         after = _known_in(window, gauge, last, last + most_ms + 1).part(slice(1))
         readings = joined([readings.part(slice(-1 if last in after.time else None)), after])
     return bridged(readings, most_ms)
+
+
+def running_states(window: Window) -> Iterator[tuple[Ints, Bools]]:
+    """Yield the times of each pump's readings in a window, and whether each shows it running."""
+    for drive in window.speeds:
+        readings = known_readings(window, drive.gauge, drive.gauge.around(window.start, window.stop)).readings
+        yield readings.time, drive.of_unit(readings) > 0
 
 
 def as_checked(window: Window, gauge: Gauge, readings: Readings) -> Readings:

@@ -1,16 +1,15 @@
-"""Suspect stages: spikes, flat lines, steps against a neighbour, values out of range, and assumed datums."""
+"""Suspect stages: spikes, flat lines, values out of range, and assumed datums."""
 
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pumpflow.analysis.checks.alternation import Alternation, alternating_spans, alternation_findings, alternations
-from pumpflow.analysis.checks.known import Bridged, as_checked, bridged, known_readings
+from pumpflow.analysis.checks.known import Bridged, bridged, known_readings, running_states
 from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.series import Readings
@@ -19,7 +18,7 @@ from pumpflow.kernels.layout import EXCESS
 from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, Span, joined_spans, spans_where
 from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas import status
-from pumpflow.schemas.arrays import Bools, Floats, Ints
+from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.station import Thresholds
 
@@ -36,11 +35,6 @@ class Pumps(NamedTuple):
     switches: Callable[[], Ints]  # the times at which one starts or stops, in order
 
 
-class Step(NamedTuple):
-    day: int  # the first at the new level
-    size_ft: float
-
-
 class _WindowSummary(NamedTuple):
     """What the tests of a stage found in one window of time."""
 
@@ -48,20 +42,18 @@ class _WindowSummary(NamedTuple):
     spikes: list[int]
     levels: list[tuple[float, Span]]
     alternating: list[Alternation]
-    differences: dict[int, float]
 
 
 class StageCheck:
-    """Runs all the checks on one stage gauge. `neighbour` is the reference gauge, if the station's config names one."""
+    """Runs the checks on one stage gauge that need no other."""
 
-    def __init__(self, inputs: StationInputs, gauge: Gauge, neighbour: Gauge | None) -> None:
-        self._station, self._gauge, self._neighbour = inputs.station, gauge, neighbour
+    def __init__(self, inputs: StationInputs, gauge: Gauge) -> None:
+        self._station, self._gauge = inputs.station, gauge
         self._limits = inputs.station.checks.of(gauge.role)
 
     def findings(self, windows: Sequence[_WindowSummary]) -> Iterator[Finding]:
         alternating = [run for seen in windows for run in seen.alternating]
         spikes = sorted({time for seen in windows for time in seen.spikes})
-        differences = dict(day for seen in windows for day in seen.differences.items())
         levels = (level for seen in windows for level in seen.levels)
         station, limits = self._station, self._limits
 
@@ -79,10 +71,6 @@ class StageCheck:
             yield from over("range", f"is outside range_ft, {_range_text(limits.range_ft)}", DAY_MS)
         if limits.rate_ft_per_hour:
             yield from over("rate_of_change", f"changes by over {limits.rate_ft_per_hour:g} ft an hour")
-        for day, size_ft in lasting_steps(differences, limits):
-            noons = day * DAY_MS - DAY_MS // 2, day * DAY_MS + DAY_MS // 2
-            problem = f"steps by {size_ft:+.2f} ft against {limits.neighbour}, and stays"
-            yield replace(self._finding("step", problem, noons), _size_ft=size_ft)
         assumed = f"was loaded with no datum, so {station.datum} was assumed. Load it with {mention('datum')}"
         for start, end in joined_spans(span for seen in windows for span in seen.spans["assumed_datum"]):
             for link in (link for link in self._gauge.links if link.start <= end and start < link.stop):
@@ -104,15 +92,10 @@ class StageCheck:
         spans["assumed_datum"] = spans_of_readings(readings.time, is_assumed)
         if limits.range_ft:
             spans["range"] = spans_of_readings(readings.time, _outside(readings, limits.range_ft))
-        readings = bridged(_without(readings, readings.time.searchsorted(spikes)), max_gap_ms).readings
         if limits.rate_ft_per_hour:
+            readings = bridged(_without(readings, readings.time.searchsorted(spikes)), max_gap_ms).readings
             spans["rate_of_change"] = too_fast(readings, limits.rate_ft_per_hour)
-        differences = {}
-        if self._neighbour:
-            other = as_checked(window, self._neighbour, self._neighbour.around(window.start, window.stop))
-            own, known = readings.between(window.start, window.stop), bridged(other, max_gap_ms).readings
-            differences = daily_differences(own, known, max_gap_ms)
-        return _WindowSummary(spans, spikes, levels, alternating, differences)
+        return _WindowSummary(spans, spikes, levels, alternating)
 
     def _finding(self, kind: str, problem: str, span: Span) -> Finding:
         gauge = self._gauge
@@ -181,44 +164,9 @@ def spans_of_readings(time: Ints, chosen: Bools) -> list[Span]:
     return list(zip(time[edges[::2]].tolist(), time[edges[1::2] - 1].tolist(), strict=True))
 
 
-def daily_differences(readings: Readings, other: Readings, max_gap_ms: float) -> dict[int, float]:
-    """Return the median difference between two gauges (`readings` minus `other`) for each day.
-
-    `other` must begin and end with a missing reading.
-    """
-    after = other.time.searchsorted(readings.time, "right")
-    is_known = other.time[after] - other.time[after - 1] <= max_gap_ms
-    difference = readings.value - np.interp(readings.time, other.time, other.value)
-    is_known &= np.isfinite(difference)
-    day, difference = readings.time[is_known] // DAY_MS, difference[is_known]
-    days, starts = np.unique(day, return_index=True)
-    return {int(one): float(np.median(own)) for one, own in zip(days, np.split(difference, starts[1:]), strict=False)}
-
-
-def lasting_steps(by_day: dict[int, float], limits: Thresholds) -> Iterator[Step]:
-    """Yield the day and size of each lasting step in a daily series, such as the difference between two gauges.
-
-    A step is lasting if the `step_days` values after it are all well above, or all well below, as many before it.
-    """
-    day, level, width = np.array(list(by_day)), np.array(list(by_day.values())), limits.step_days
-    if len(day) < 2 * width:
-        return
-    windows = np.lib.stride_tricks.sliding_window_view(level, width)
-    before, after = windows[:-width], windows[width:]
-    size: Floats = np.median(after, axis=1) - np.median(before, axis=1)
-    apart = np.maximum(after.min(axis=1) - before.max(axis=1), before.min(axis=1) - after.max(axis=1))
-    for row in np.flatnonzero((abs(size) > limits.step_ft) & (apart > abs(size) / 2)).tolist():
-        yield Step(int(day[row + width]), float(size[row]))
-
-
 def _switches(window: Window) -> Ints:
     """Return the times at which any of the station's pumps starts or stops, in order."""
-    times = []
-    for drive in window.speeds:
-        readings = known_readings(window, drive.gauge, drive.gauge.around(window.start, window.stop)).readings
-        is_on = drive.of_unit(readings) > 0
-        times.append(readings.time[1:][is_on[1:] != is_on[:-1]])
-    return np.sort(np.concatenate(times))
+    return np.sort(np.concatenate([time[1:][is_on[1:] != is_on[:-1]] for time, is_on in running_states(window)]))
 
 
 def _without(readings: Readings, rows: Ints) -> Readings:

@@ -5,6 +5,7 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
+from pumpflow.analysis.checks.neighbour import NeighbourCheck
 from pumpflow.analysis.checks.pumping import PumpingCheck
 from pumpflow.analysis.checks.speeds import AlternatingSpeedCheck, MeanSpeedCheck
 from pumpflow.analysis.checks.stages import StageCheck
@@ -40,12 +41,12 @@ def checks_of_readings(
     sets = dict.fromkeys([rating_set] if rating_set else [station.in_use, station.under_review])
     checks: list[Check[Any]] = [PumpingCheck(inputs, name, plan_of(station, name)) for name in sets]
     for gauge in (gauge for gauge in inputs.gauges if gauge.role in STAGES):
+        checks.append(StageCheck(inputs, gauge))
         try:
-            neighbour = _neighbour_of(record, inputs, gauge)
+            if neighbour := _neighbour_of(record, inputs, gauge):
+                checks.append(NeighbourCheck(inputs, gauge, neighbour))
         except InputError as error:
-            neighbour = None
             faults.append(Finding(station.name, "unresolved_series", str(error), severity="error"))
-        checks.append(StageCheck(inputs, gauge, neighbour))
     checks += [AlternatingSpeedCheck(station, drive) for drive in inputs.speed_drives]
     without_lowest_speed = (
         drive

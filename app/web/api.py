@@ -92,7 +92,7 @@ class Questions:
 
     def findings(self, *, station: str) -> Reply:
         def listed(found: Findings) -> Reply:
-            shown = [one | {"mended_by": one.mended_by, "size_ft": one.size_ft} for one in found[:_MOST_FINDINGS]]
+            shown = [one | {"mended_by": one.mended_by, "levels_off": one.levels_off} for one in found[:_MOST_FINDINGS]]
             return {"findings": jsonable(shown, as_labels), "count": len(found)}
 
         return _even_in_part(lambda: self._check(station), listed)

@@ -4,11 +4,12 @@ import json
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pumpflow.analysis.attention import finding_items, missing_day_items, recent_days, verdict_items
+from pumpflow.analysis.checks.neighbour import ComparedDay, NeighbourCheck
 from pumpflow.analysis.checks.speeds import StuckSpeedCheck
 from pumpflow.analysis.checks.station_checks import Check, checks_of_readings, findings_of
 from pumpflow.analysis.staleness import record_end
@@ -20,6 +21,7 @@ from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.status.status import HEALTH_VERSION, StationHealth, cache_health, failure_item, neighbours_of
 from pumpflow.engine import METHOD_VERSION
 from pumpflow.engine.gauges import STAGES
+from pumpflow.engine.window import map_windows
 from pumpflow.plumbing.clock import (
     ALWAYS,
     BLOCK_MS,
@@ -111,16 +113,27 @@ def _findings_in_readings(flows: StationFlows) -> list[Finding]:
     if split_day - inputs.first_day < _LEAST_DAYS_SEARCHED:
         found = findings_of(inputs, checks)
     else:
-        limits = [station.checks.of(role) for role in STAGES]
-        hours = max(station.checks.stuck_hours, *(max(one.flat_hours, 48 * one.step_days) for one in limits))
+        hours = max(station.checks.stuck_hours, *(station.checks.of(role).flat_hours for role in STAGES))
         overlap = math.ceil(hours / 24) + 1  # all that a test must see, to find something that crosses the split
-        found = [*_findings_before(flows, checks, split_day), *findings_of(inputs, checks, split_day - overlap)]
+        comparisons = [check for check in checks if isinstance(check, NeighbourCheck)]
+        checks = [check for check in checks if check not in comparisons]
+        found, compared = _checked_before(flows, checks, comparisons, split_day)
+        found += findings_of(inputs, checks, split_day - overlap)
+        for check, days in zip(comparisons, compared, strict=True):
+            found += check.findings([*days, *map_windows(inputs, check.look_at, split_day)])
     # An error of the whole record has failed the station already, and one of a part of it is no error.
     return [*faults, *(finding for finding in found if finding.severity != "error")]
 
 
-def _findings_before(flows: StationFlows, checks: Sequence[Check[Any]], stop_day: int) -> list[Finding]:
-    """Return the findings before a day, from the cache unless the config or those readings have changed."""
+class _Checked(NamedTuple):
+    findings: list[Finding]
+    compared: list[list[list[ComparedDay]]]  # the days of each window, for each stage that has a neighbour
+
+
+def _checked_before(
+    flows: StationFlows, checks: Sequence[Check[Any]], comparisons: Sequence[NeighbourCheck], stop_day: int
+) -> _Checked:
+    """Check the readings before a day, or use the cache unless the config or those readings have changed."""
     view, inputs, station = flows.view, flows.inputs, flows.station
     windows, slot = inputs.windows(ALWAYS, stop_day), ("findings", station.name)
     neighbours = (flows.record.find(key) for name in neighbours_of(station) for key in view.snapshot.matches(name))
@@ -130,7 +143,8 @@ def _findings_before(flows: StationFlows, checks: Sequence[Check[Any]], stop_day
         neighbours=ascii([series.basis(ALWAYS, stop_day * DAY_MS).facts for series in neighbours]),
     )
     if cached := view.cache.get(slot).get(key):
-        return from_json(list[Finding], cached)
-    found = findings_of(inputs, checks, stop_day=stop_day)
+        return from_json(_Checked, cached)
+    compared = [map_windows(inputs, check.look_at, stop_day=stop_day) for check in comparisons]
+    found = _Checked(findings_of(inputs, checks, stop_day=stop_day), compared)
     view.cache.put(slot, {key: json.dumps(found).encode()})
     return found

@@ -59,10 +59,13 @@ function step(by) {
 }
 
 function mend() {
-  const { series, kind, mended_by, size_ft, from, to } = current(), [start, end] = [from, to].map(text => timeText(msOf(text)));
-  if (kind !== "step") return correct.open({ series, kind: mended_by ?? "missing", start, end });
+  const { series, kind, mended_by, size_ft, levels_off, from, to } = current(), [start, end] = [from, to].map(text => timeText(msOf(text)));
+  if (size_ft === null) return correct.open({ series, kind: mended_by ?? "missing", start, end });
   const size = size_ft * (system === "si" ? .3048 : 1), midnight = (msOf(from) + msOf(to)) / 2;
-  const choices = {
+  const grown = levels_off ? dayText(msOf(levels_off) - DAY) : end;  // what stays after that is then found as a step
+  const choices = kind === "gauge_drift" ? {
+    "It drifted": { series, kind: mended_by, start, end: grown, by: 0, by_end: (-size).toFixed(3) },
+  } : {
     "It drifted, and was reset": { series, kind: "drift", end: dayText(midnight - DAY), by: 0, by_end: size.toFixed(2) },
     "It jumped, and stayed": { series, kind: "offset", start: dayText(midnight), by: (-size).toFixed(2) },
   };

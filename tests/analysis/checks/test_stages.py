@@ -8,7 +8,7 @@ from building import RATING, frame, steady, write_station
 from pumpflow import PumpflowError
 from pumpflow.plumbing.clock import BLOCK_MS
 
-KINDS = ("spike", "flat_line", "range", "rate_of_change", "step")
+KINDS = ("spike", "flat_line", "range", "rate_of_change", "step", "gauge_drift")
 
 
 def series(values, every="h"):

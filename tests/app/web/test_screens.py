@@ -73,16 +73,15 @@ def test_a_spike_is_found_previewed_deleted_and_brought_back_by_keyboard(page, w
     expect(page.locator("#table")).to_contain_text(MARKUP)
 
 
-def test_a_step_is_shown_as_a_difference_and_previewed_as_a_drift(page):
+def test_a_drift_is_shown_as_a_difference_and_its_correction_is_previewed(page):
     page.open("/")
     page.locator("[data-station=G388] .found").click()
     expect(page).to_have_url(re.compile("overlay=G388_T2"))
     assert highest(page, "G388_T − G388_T2, daily") == pytest.approx(0.4, abs=0.02)
     page.keyboard.press("m")
     page.keyboard.press("Enter")
-    page.keyboard.type("2006-08-01")
     page.keyboard.press("Enter")
-    expect(page.locator("#effect")).to_contain_text("G388_T drift by 0 to -0.38 from 2006-08-01 to 2006-09-30")
+    expect(page.locator("#effect")).to_contain_text("drift by 0 to -0.4 from 2006-08-01 00:00 to 2006-09-30 23:00")
     page.go_back()
     expect(page).to_have_url(f"{page.origin}/")
 

@@ -199,7 +199,7 @@ def test_a_station_is_not_stale_for_ending_where_its_record_is_said_to(pair, rec
 
 
 def test_the_samples_show_only_what_was_planted_in_them(demo):
-    assert kinds(demo) == {"G337": {"reload"}, "G388": {"spike", "step"}, "S13": {"reload"}}
+    assert kinds(demo) == {"G337": {"reload"}, "G388": {"spike", "gauge_drift"}, "S13": {"reload"}}
 
 
 def test_a_row_says_whether_it_is_a_station_whatever_its_name(fleet):
