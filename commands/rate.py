@@ -17,6 +17,7 @@ import numpy as np
 from pumpflow.analysis.explain import RUNNING, explain_day
 from pumpflow.analysis.exposure import volumes_by_band
 from pumpflow.analysis.impact import Review
+from pumpflow.analysis.steady_running import meter_gaugings, stand_in
 from pumpflow.commands.impact import ImpactOptions, review
 from pumpflow.commands.options import FilePath, Many, Options, WebPage
 from pumpflow.commands.propose import flows_with, propose, set_of, with_ratings
@@ -25,18 +26,17 @@ from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Lines, Output, table, wrote_report
+from pumpflow.engine.metering import meters_of
 from pumpflow.engine.timeline import plan_of
 from pumpflow.engine.window import map_windows
 from pumpflow.formats.config.config_folder import read_settings, read_stations
 from pumpflow.formats.config.station_file import rating_blocks
-from pumpflow.formats.studies.columns import LEAST_SPEED_RATIO
 from pumpflow.formats.studies.study_file import read_study
 from pumpflow.plumbing.clock import DAY_MS, time_text, to_ms
 from pumpflow.plumbing.files import write_bytes
 from pumpflow.plumbing.mentions import command_line, mention
 from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName, units_named
 from pumpflow.plumbing.wording import count, listed, number
-from pumpflow.ratings.forms import Case5
 from pumpflow.ratings.study.carrying import with_carried_keys
 from pumpflow.ratings.study.develop import RatingAnalysis, develop_rating
 from pumpflow.ratings.study.fitting import AnyFit
@@ -44,14 +44,12 @@ from pumpflow.ratings.study.tabulating import TableFit
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.errors import InputError, PumpflowError, combined_error
 from pumpflow.schemas.model import argument, option
-from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.result import ResultList, jsonable_in
 from pumpflow.schemas.settings import Settings
-from pumpflow.schemas.station import ARCHIVE, Station, Unit
+from pumpflow.schemas.station import ARCHIVE, Station
 from pumpflow.schemas.study import RecordedUnit, Study, StudyData
 
 _warn = logging.getLogger("pumpflow").warning
-_STAND_IN = ARCHIVE  # the name of a set of dummy ratings, which no real set can have
 
 
 class RateOptions(Options):
@@ -64,7 +62,7 @@ class RateOptions(Options):
 def rate(folder: WorkspaceFolder, options: RateOptions, as_list: bool) -> RatingAnalysis | ResultList[RatingAnalysis]:
     """Fit a rating from each study file. Return a list of analyses if `as_list`, or else the single analysis.
 
-    A workspace is required only to look up a gauging's stages and speed. Other workspace problems are warnings.
+    A workspace is needed only for a meter, or to look up a gauging's stages and speed. Its other problems are warnings.
     """
     if folder.revision is not None:
         raise InputError("A study is no part of the record, so it has no past. Call rate on today's workspace.")
@@ -100,7 +98,16 @@ def _read_studies(root: Path, files: Sequence[Path]) -> list[StudyData]:
                 f"{data.file} is of station {data.study.station}, but {first.file} is of {first.study.station}. "
                 "Rate one station's pumps at a time."
             )
-    return [first, *others]
+    return [_with_meter_gaugings(root, data) if data.study.is_metered else data for data in (first, *others)]
+
+
+def _with_meter_gaugings(root: Path, data: StudyData) -> StudyData:
+    try:
+        flows = StationFlows(View.of(root), data.study.station, warns=False)
+        gaugings, warnings = meter_gaugings(data.study, flows.inputs, meters_of(flows.station, flows.record))
+    except PumpflowError as error:
+        raise InputError(f'{data.file}: gaugings = "meter": {error}') from None
+    return replace(data, gaugings=gaugings, warnings=data.warnings + warnings)
 
 
 def _without_siphons(view: View, name: str) -> StationFlows:
@@ -120,7 +127,7 @@ def _recorded_units(flows: StationFlows, study: Study, when: datetime) -> Iterat
         raise InputError("The station has no span of readings.")
     if not inputs.start <= to_ms(when) < inputs.stop:
         raise InputError(f"The readings run from {time_text(inputs.start)} to {time_text(inputs.stop)}.")
-    plan = plan_of(station, _STAND_IN, [_stand_in_rating(station, unit, study, when) for unit in station.units])
+    plan = plan_of(station, ARCHIVE, [stand_in(station, unit, study, when).with_outlet(0) for unit in station.units])
     for drive, day in zip(inputs.drives, explain_day(inputs, plan, to_ms(when) // DAY_MS), strict=True):
         now = next(segment for segment in day.segments if segment.start <= when < segment.end)
         share = (when - now.start) / (now.end - now.start)
@@ -129,18 +136,6 @@ def _recorded_units(flows: StationFlows, study: Study, when: datetime) -> Iterat
         runs = False if is_idle else True if 0 < now.speed < math.inf else None
         speed = None if drive.is_on_off_at(to_ms(when)) else float(now.speed)
         yield RecordedUnit(day.name, runs, speed, hw_ft, tw_ft, None if now.state == RUNNING else now.state)
-
-
-def _stand_in_rating(station: Station, unit: Unit, study: Study, when: datetime) -> Rating:
-    """Return a dummy rating that gives 1 cfs whenever the unit pumps, for detecting when it runs.
-
-    The real rating is not used, because it may be absent or wrong.
-    """
-    in_use = station.rating_at(station.in_use, unit.name, when)
-    stated = in_use.no_flow_speed if in_use else None
-    least_speed = LEAST_SPEED_RATIO * (study.design_speed_on(when) or 0) if stated is None else stated
-    keys = {"set": _STAND_IN, "units": [unit.name], "centerline_ft": 0, "no_flow_rpm": least_speed}
-    return Case5.model_validate(keys | {"case": 5, "c0": 1, "c1": 0, "c2": 0})
 
 
 def _existing_station(root: Path, name: str) -> tuple[Station | None, list[str]]:
@@ -285,15 +280,16 @@ def _study_text(result: RatingAnalysis, units: OutputUnits) -> Lines:
     units = replace(units, speed=result.speed_unit, largest_flow=result.largest_flow_cfs)  # converted already
     yield from _fit_text(result, units)
     yield from _section(
-        "Checks" + ". Those of the fit come before the factor" * bool(result.calibration and result.calibration.scale),
+        "Checks",
         ["check", "value", "limit", "verdict"],
         [[c.name, c.value, c.limit, c.verdict] for c in result.checks],
         units,
     )
     if result.fitted_to == "curve":
         yield from _points_text(result, units)
-    if result.gaugings:
+    if not any(gauging.metered for gauging in result.gaugings):  # which are too many to read
         yield from _gaugings_text(result, units)
+    yield from _gauging_errors_text(result, units)
     if result.operating_points:
         yield from _operating_points_text(result, units)
     yield from _needs_text(result, units)
@@ -381,7 +377,6 @@ def _gaugings_text(result: RatingAnalysis, units: OutputUnits) -> Lines:
         rows,
         units,
     )
-    yield from _gauging_errors_text(result, units)
 
 
 def _gauging_errors_text(result: RatingAnalysis, units: OutputUnits) -> Lines:

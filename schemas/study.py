@@ -109,6 +109,7 @@ class Fitting(Model):
         return self
 
 
+LEAST_SPEED_RATIO, MOST_SPEED_RATIO = 0.25, 1.5  # of design speed, for a point or a gauging
 GPM_PER_CFS = 448.83  # rounded as in the District's reports, whose tables a study must reproduce
 
 # The five uses of a gauging in the District's rating guidelines (2008), section 2.3.6, best first.
@@ -165,6 +166,8 @@ class Study(Model):
     curve: Name | None = None
     curve_design_speed: Positive | None = Field(None, alias="curve_design_rpm")
     gaugings: Name | None = None
+    meter_from: LocalTime | None = None
+    meter_until: LocalTime | None = None
     day_first: Annotated[bool, Field(strict=True)] | None = None
     set: Name = "new"
     units: Annotated[tuple[Name, ...], Field(min_length=1)] | None = None
@@ -188,6 +191,15 @@ class Study(Model):
     def foot(self) -> float:
         """The length of a foot in the unit of the study's files: 1, or 0.3048 if they are metric."""
         return FOOT_M if self.system == "si" else 1.0
+
+    @property
+    def is_metered(self) -> bool:
+        """Whether the gaugings come from the station's flow meters, and not from a file."""
+        return self.gaugings == "meter"
+
+    @property
+    def usual_category(self) -> Category:
+        return "fit" if not self.curve else "validate" if self.calibrate == "losses" else "calibrate"
 
     @property
     def own_units(self) -> OutputUnits:
@@ -238,6 +250,10 @@ class Study(Model):
             raise ValueError("fix: a table has no coefficients to hold. Remove fix or form")
         if self.curve is None and self.gaugings is None:
             raise ValueError('there is nothing to fit. Add curve = "FILE" or gaugings = "FILE"')
+        if (self.meter_from or self.meter_until) and not self.is_metered:
+            raise ValueError('meter_from and meter_until go with gaugings = "meter". Add that, or remove them')
+        if self.meter_from and self.meter_until and self.meter_until <= self.meter_from:
+            raise ValueError("meter_until must be later than meter_from")
         if self.fittings and self.pipe is None:
             raise ValueError("fittings: their losses depend on the pipe's diameter. Add a [pipe]")
         if self.total_k[0] == 0 < self.total_k[1]:
@@ -277,7 +293,7 @@ class Curve:
 class Gauging(Result):
     """One field measurement of a unit's flow. Its numbers may be NaN only if its category is `unused`."""
 
-    line: int  # its line in the file
+    line: int  # its line in the file, or its place among a meter's gaugings
     date: datetime | None  # its date
     unit: str | None  # the unit that was gauged
     tsh_ft: float  # the measured static head
@@ -295,6 +311,8 @@ class Gauging(Result):
     from_record: bool  # whether its stages or speeds were looked up in the record
     uncertainty_pct: float  # its uncertainty in the file
     units_running: int  # the number of units that ran, whether or not they were gauged
+    visit: int | None = field(default=None, kw_only=True)  # the number of its visit, or of a meter's block of days
+    metered: bool = field(default=False, kw_only=True)  # whether it is a stretch of a flow meter's record
 
     @property
     def speed_ratio(self) -> float:

@@ -17,7 +17,7 @@ from pumpflow.plumbing.units import UNITS
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.reading_options import FileOptions
-from pumpflow.schemas.study import GPM_PER_CFS, Study
+from pumpflow.schemas.study import GPM_PER_CFS, LEAST_SPEED_RATIO, MOST_SPEED_RATIO, Study
 
 T = TypeVar("T")
 
@@ -33,7 +33,6 @@ _COLUMNS = {
 _METRIC_FLOWS = {UNITS[name].suffix: UNITS[name].size for name in ("m3/s", "m3/h", "l/s")}
 _SPEED_ENDINGS = {"rpm": ["rpm"], "Hz": ["hz"], "percent": ["pct", "percent"]}
 # The speeds at which a station's rating gives flow and is believed.
-LEAST_SPEED_RATIO, _MOST_SPEED_RATIO = 0.25, 1.5
 # Anything beyond these is a slip, or a code for a missing value such as -999.
 _HEADS_FT = (-50.0, 5000.0)
 _MOST = 1e8
@@ -128,7 +127,7 @@ class StudyTable:
         return speeds
 
     def refuse_absurd_speed(self, row: int, speed: float, design_speed: float) -> None:
-        if not LEAST_SPEED_RATIO * design_speed <= speed <= _MOST_SPEED_RATIO * design_speed:
+        if not LEAST_SPEED_RATIO * design_speed <= speed <= MOST_SPEED_RATIO * design_speed:
             raise self.error(
                 row,
                 f"rpm is {speed:g}, but the design speed is {design_speed:g}. "

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -155,9 +156,10 @@ class _ConditionsReader:
         heads_ft = table.heads_ft("tsh_ft", needed, optional=True)
         stages = [self._stages_ft(name, needed, heads_ft) for name in ("hw_ft", "tw_ft")]
         speeds = table.speed_lists()
-        dates = table.cells.times(self._times[0]) if self._times else [None] * len(needed)
         running = table.optional("units_running", needed, 1, _MOST_UNITS).tolist()
-        columns = zip(dates, self.units, self._counts(needed), speeds, *stages, heads_ft.tolist(), running, strict=True)
+        columns = zip(
+            self._dates(), self.units, self._counts(needed), speeds, *stages, heads_ft.tolist(), running, strict=True
+        )
         rows = [Conditions(*row) for row in columns]
         for n, row in enumerate(rows):
             if needed[n] and len(row.speeds) not in (0, 1, row.count):
@@ -175,6 +177,15 @@ class _ConditionsReader:
                 raise self._table.error(row, f"{problem}. Correct it, or the units that are named.")
         counts = np.where(needed, np.nan_to_num(given), 0).astype(int).tolist()
         return [len(names) or number for names, number in zip(self.units, counts, strict=True)]
+
+    def _dates(self) -> list[datetime | None]:
+        """Return each row's date, with its time of day if a second column has one that can be read."""
+        dates = self._table.cells.times(self._times[0]) if self._times else [None] * len(self._table.cells)
+        with suppress(InputError):
+            if len(self._times) == 2:
+                pairs = zip(dates, self._moments(), strict=True)
+                return [to_datetime(moment.ms) if moment and not moment.has_zone else date for date, moment in pairs]
+        return list(dates)
 
     def _moments(self) -> list[WrittenTime | None]:
         """Return each row's time. Beside a column of dates, a column of times holds only the time of day."""
@@ -304,8 +315,7 @@ def _unrated_units(units: Sequence[str], study: Study) -> set[str]:
 
 
 def _category(table: StudyTable, row: int, stated: Category | None, bound: Bound | None, study: Study) -> Category:
-    usual: Category = "fit" if not study.curve else "validate" if study.calibrate == "losses" else "calibrate"
-    category = stated or ("soft check" if bound else usual)
+    category = stated or ("soft check" if bound else study.usual_category)
     if category == "soft check" and bound is None:
         raise table.error(
             row, "a soft check needs a bound. Write lower if the true flow is at least this, or upper if at most."

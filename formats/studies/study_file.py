@@ -34,7 +34,8 @@ _MOST_PICTURE_MB = 20
 def read_study(path: Path, record: RecordLookup) -> StudyData:
     """Read a study and the files that it names, in feet and cfs.
 
-    `record` looks up, in the stored readings, the stages and speeds that a gauging lacks.
+    `record` looks up, in the stored readings, the stages and speeds that a gauging lacks. A meter's gaugings are
+    left to the caller.
     """
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         raise InputError(f"{path} is a table. Give a study's .toml file, which names its curve and gaugings.")
@@ -62,11 +63,12 @@ def _with_tables(path: Path, study: Study, record: RecordLookup) -> StudyData:
     curve, warnings = _read_curve(_file_beside(path, "curve", study.curve), study) if study.curve else (None, [])
     if curve:
         warnings += _check_piping(path, study, curve)
-    table = _file_beside(path, "gaugings", study.gaugings) if study.gaugings else None
+    named = None if study.is_metered else study.gaugings
+    table = _file_beside(path, "gaugings", named) if named else None
     gaugings, more = read_gaugings(table, study, record) if table else ([], [])
     pictures = {part.picture: _picture_url(path, part.picture) for part in study.sections if part.picture}
-    files = [path, *(_file_beside(path, "", name) for name in (study.curve, study.gaugings, *pictures) if name)]
-    return StudyData(str(path), study, curve, str(table or ""), gaugings, warnings + more, pictures, files)
+    files = [path, *(_file_beside(path, "", name) for name in (study.curve, named, *pictures) if name)]
+    return StudyData(str(path), study, curve, str(table or path), gaugings, warnings + more, pictures, files)
 
 
 def _picture_url(path: Path, name: str) -> str:

@@ -1,7 +1,7 @@
 """Calibrating a pump curve's rating to gaugings: by adjusting head losses, or by a constant or drifting factor."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 
 from pumpflow.plumbing.clock import to_datetime, to_ms
 from pumpflow.plumbing.wording import count, lines_text
-from pumpflow.ratings.statistics import Estimate, FittedLine, weighted_mean
+from pumpflow.ratings.statistics import Estimate, FittedLine
 from pumpflow.ratings.study.comparison import (
     YEAR_MS,
     dates_in_years,
@@ -22,6 +22,7 @@ from pumpflow.ratings.study.comparison import (
 )
 from pumpflow.ratings.study.fitting import AnyFit, DatedFit
 from pumpflow.ratings.study.hydraulics import AVERAGE, MAXIMUM, MINIMUM, StationCurve
+from pumpflow.ratings.study.visits import Visits, mean_ratio
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.study import CalibrationMethod, FitRefusedError, Gauging
@@ -38,7 +39,7 @@ class Calibration(Result):
     rms_after_cfs: float  # the root-mean-square error after calibration
     method: CalibrationMethod = "losses"  # the study's `calibrate`
     scale: float | None = None  # the factor on the curve's flows. With `drift`, that of the latest rating
-    standard_error: float | None = None  # the standard error of that factor
+    standard_error: float | None = None  # the standard error of that factor, unless one visit gave it
     scale_per_year: float | None = None  # with `drift`, how much the factor changes in a year
 
     def sentence(self, flow_unit: str) -> str:
@@ -50,7 +51,8 @@ class Calibration(Result):
                 "0.5 the average and 1 the maximum."
             )
         else:
-            factor = f"{self.scale:.4f}, with a standard error of {self.standard_error:.4f}"
+            factor = f"{self.scale:.4f}"
+            factor += "" if self.standard_error is None else f", with a standard error of {self.standard_error:.4f}"
             drift = (
                 f" that changes by {self.scale_per_year:+.4f} a year. The latest is"
                 if self.method == "drift"
@@ -63,7 +65,9 @@ class Calibration(Result):
 class ScaledFits(NamedTuple):
     calibration: Calibration
     fits: list[DatedFit]
-    factor_on: Callable[[datetime | None], float]  # without the steps, which could pass for a pattern in the errors
+    step_on: Callable[
+        [datetime | None], float
+    ]  # a date's factor over that of the smooth drift, which its step stands for
 
 
 def calibrating_gaugings(gaugings: list[Gauging]) -> list[Gauging]:
@@ -97,30 +101,33 @@ def calibrate_scale(shape: AnyFit, gaugings: list[Gauging], method: CalibrationM
     A drifting factor changes in steps at the starts of water years, which begin in `first_month`.
     """
     _refuse_unsuitable_gaugings(shape, gaugings, method)
-    rated_cfs, years, weights = (
-        mean_flows(gaugings, shape.flow_cfs),
-        dates_in_years(gaugings),
-        percent_weights(gaugings),
-    )
-    ratios = np.array([gauging.q_cfs for gauging in gaugings]) / rated_cfs
-    mean, line = (
-        weighted_mean(ratios, weights),
-        FittedLine.through(years, ratios, weights) if method == "drift" else None,
-    )
-    steps = _drift_steps(line, years.min(), years.max(), first_month) if line else [(None, mean)]
-    if min(factor.value for _, factor in steps) <= 0:
+    rated_cfs, weights, visits = mean_flows(gaugings, shape.flow_cfs), percent_weights(gaugings), Visits.of(gaugings)
+    ratios, years = np.array([gauging.q_cfs for gauging in gaugings]) / rated_cfs, dates_in_years(gaugings)
+    steps: Sequence[tuple[datetime | None, tuple[float, float | None]]]
+    if method == "drift":
+        line = FittedLine.through(visits.means(years, weights)[0], *visits.means(ratios, weights))
+        steps, freedom = _drift_steps(line, years.min(), years.max(), first_month), visits.visit_count - 2
+    else:
+        scale, error, used = mean_ratio(gaugings, ratios, weights)
+        line, steps, freedom = None, [(None, (scale, error))], used - 1
+    if min(factor for _, (factor, _) in steps) <= 0:
         raise FitRefusedError("a straight drift through the gaugings falls to no flow at all. Look for an outlier.")
+    gauged = (*heads_and_ratios(gaugings), weights * visits.shares)
+    fits = [DatedFit(start, shape.scaled(factor, error, freedom, gauged)) for start, (factor, error) in steps]
+    if not fits[-1].fit.is_rating:
+        raise FitRefusedError("the gaugings scatter too much to give a factor. Look for a slip in one of them.")
 
     def factor_on(when: datetime | None) -> float:
-        year = min(max(to_ms(when) / YEAR_MS, years.min()), years.max()) if when else years.max()
-        return (line.at(year) if line else mean).value
+        return [factor for start, (factor, _) in steps if not (start and when) or start <= when][-1]
 
-    gauged, freedom = (*heads_and_ratios(gaugings), weights), len(gaugings) - (2 if line else 1)
-    fits = [DatedFit(start, shape.scaled(*factor, freedom, gauged)) for start, factor in steps]
+    def step_on(when: datetime | None) -> float:
+        year = min(max(to_ms(when) / YEAR_MS, years.min()), years.max()) if when else years.max()
+        return factor_on(when) / line.at(year).value if line else 1.0
+
     after_cfs = rated_cfs * [factor_on(gauging.date) for gauging in gaugings]
     misses = _rms_cfs(rated_cfs, gaugings), _rms_cfs(after_cfs, gaugings)
-    per_year = line.slope.value if line else None
-    return ScaledFits(Calibration(len(gaugings), AVERAGE, *misses, method, *steps[-1][1], per_year), fits, factor_on)
+    (scale, error), per_year = steps[-1][1], line.slope.value if line else None
+    return ScaledFits(Calibration(len(gaugings), AVERAGE, *misses, method, scale, error, per_year), fits, step_on)
 
 
 def _refuse_unsuitable_gaugings(shape: AnyFit, gaugings: list[Gauging], method: CalibrationMethod) -> None:
@@ -140,6 +147,8 @@ def _refuse_unsuitable_gaugings(shape: AnyFit, gaugings: list[Gauging], method: 
             raise FitRefusedError(f"line {gauging.line}: {needs} each gauging's date. Fill it in.")
     if method == "drift" and np.ptp(dates_in_years(gaugings)) < 1:
         raise FitRefusedError(f'{needs} gaugings that span at least a year. Use calibrate = "scale".')
+    if method == "drift" and (visits := Visits.of(gaugings).visit_count) < least:
+        raise FitRefusedError(f'{needs} at least {least} visits, but has {visits}. Use calibrate = "scale".')
 
 
 def _drift_steps(
@@ -160,4 +169,4 @@ def _drift_steps(
 
 def _rms_cfs(rated_cfs: Floats, gaugings: list[Gauging]) -> float:
     misses_cfs = rated_cfs - [gauging.q_cfs for gauging in gaugings]
-    return float(np.sqrt(np.average(misses_cfs**2, weights=flow_weights(gaugings))))
+    return float(np.sqrt(np.average(misses_cfs**2, weights=flow_weights(gaugings) * Visits.of(gaugings).shares)))

@@ -7,7 +7,8 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Literal
+from itertools import compress
+from typing import Literal, cast
 
 import numpy as np
 
@@ -18,13 +19,15 @@ from pumpflow.ratings.study.calibration import Calibration, calibrating_gaugings
 from pumpflow.ratings.study.comparison import (
     Point,
     RatedGauging,
+    compared_gaugings,
     dates_in_years,
     lines_below,
     summarise_errors,
 )
-from pumpflow.ratings.study.fitting import C_RANGE, AnyFit, Fit
+from pumpflow.ratings.study.fitting import C_RANGE, MOST_C, AnyFit, Fit
 from pumpflow.ratings.study.hydraulics import MAXIMUM, MINIMUM, StationCurve
 from pumpflow.ratings.study.tabulating import SCATTER_PCT, TableFit
+from pumpflow.ratings.study.visits import PAUSE_HOURS, Visits
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.study import FitRefusedError, StudyData
@@ -44,6 +47,7 @@ _OR_A_TABLE = ' If the points are right, form = "table" follows them.'
 _NEAR_SHUTOFF = 1 / 3  # of the curve's largest flow
 _SHUTOFF_SYMPTOMS = (
     "Convergence",
+    "Curvature",
     "Limits that span zero",
     "Worst error",
     "Average absolute error",
@@ -68,23 +72,27 @@ class Check(Result):
 
 
 def check_fit(
-    fit: AnyFit, points: list[Point], weights: Floats, fitted_to: str, units: OutputUnits = US
+    fit: AnyFit, points: list[Point], source: StationCurve, shape: AnyFit, units: OutputUnits = US
 ) -> list[Check]:
-    """Return the checks of a fit against the points that it was fitted to.
+    """Return the checks of a fit against the points of `source`, to which it was fitted.
 
-    `weights` has a weight for each used point, and `units` are the study's units of measure.
+    `shape` is the fit before any calibration factor, and `units` are the study's units of measure.
     """
     used = [point for point in points if point.used]
-    if isinstance(fit, TableFit):
-        return [_one_flow_for_each_head(fit, used)]
-    errors = _fit_errors(used, *ERROR_LIMITS_PCT[fitted_to], _OR_A_TABLE * (fitted_to == "curve"))
+    if isinstance(fit, TableFit) or isinstance(shape, TableFit):
+        return [_one_flow_for_each_head(cast(TableFit, fit), used)]
+    curve, visits = source.curve, source.visits
+    advice = "" if visits else _OR_A_TABLE
+    # A factor takes the rating away from a curve on purpose, and towards gaugings.
+    factor = 1 if visits else fit.size_cfs / shape.size_cfs
+    weights = curve.weights[curve.used] * (visits.only(curve.used).shares if visits else 1)
     return [
-        _convergence(fit, _OR_A_TABLE * (fitted_to == "curve")),
+        _convergence(fit, advice),
         _signs(units.converted(fit)),
-        _curvature(fit),
+        _curvature(fit, advice),
         _confidence_limits(units.converted(fit)),
-        *errors,
-        _influence(fit, used, weights),
+        *_fit_errors(used, *ERROR_LIMITS_PCT["gaugings" if visits else "curve"], factor, advice),
+        _influence(shape, used, weights),
     ]
 
 
@@ -163,37 +171,61 @@ def _signs(fit: Fit) -> Check:
     return checked("Signs", value, "A > 0, B < 0", fit.has_pump_signs, message, fatal=True)
 
 
-def _curvature(fit: Fit) -> Check:
+def _curvature(fit: Fit, advice: str) -> Check:
     value = f"C = {fit.c.estimate:.3f}"
+    if not fit.has_known_curvature:
+        value += f" ± {fit.c.standard_error:.3g}"
+        fault = "is within two standard errors of zero" if fit.c.estimate <= MOST_C else "is beyond any pump's"
+        message = (
+            f"{value} {fault}, so the points do not determine the rating. Hold C at that of a similar pump, as with "
+            f"fix = {{ c = 1.5 }}, or add points over a wider range of heads.{advice}"
+        )
+        return checked("Curvature", value, f"2 standard errors < C < {MOST_C:g}", False, message, fatal=True)
+    if fit.c.estimate > MOST_C:
+        return checked("Curvature", value, f"C < {MOST_C:g}", False, f"{value} is beyond any pump's. Check fix.")
     message = f"{value}. A pump curve bends down, so C is normally above 1. Check the points."
     return checked("Curvature", value, "C > 1", fit.c.estimate > 1, message)
 
 
 def _confidence_limits(fit: Fit) -> Check:
-    names = " and ".join(
-        name for name, coefficient in zip("ABC", (fit.a, fit.b, fit.c), strict=True) if coefficient.spans_zero
-    )
+    spanning = [name for name, one in zip("ABC", (fit.a, fit.b, fit.c), strict=True) if one.spans_zero]
+    names = " and ".join(spanning).replace("A and B and", "A, B and")
     # B is the loss of flow at a head of 1 ft, or 1 m. Far from that it trades off with C, and the flows hardly notice.
-    meaning = (
-        "so B means little apart from C. The flows may still be well known within the fitted heads: "
-        "see their own limits."
-        if names == "B"
-        else "so the data do not determine the rating. Gauge the pump, or test it again, before relying on it."
-    )
-    message = f"The 95% limits of {names} span zero, {meaning}"
-    return checked("Limits that span zero", names or "none", "none", not names, message)
+    meaning = "so the data do not determine the rating beyond the fitted heads. Gauge the pump, or test it again."
+    if not fit.a.is_determined:
+        meaning = (
+            "so the data do not determine the rating. Add points over a wider range of heads, or hold more with fix."
+        )
+    elif not fit.is_rating:
+        meaning = "so the data do not determine the rating."
+    elif names == "B" and "c" not in fit.fixed:
+        meaning = "so B means little apart from C. The flows may still be well known: see their own limits."
+    message = f"The 95% limits of {names or 'A'} span zero, {meaning}"
+    passed = not names and fit.a.is_determined
+    return checked("Limits that span zero", names or "none", "none", passed, message, fatal=not fit.a.is_determined)
 
 
-def _fit_errors(points: list[Point], worst_limit_pct: float, mean_limit_pct: float, advice: str) -> list[Check]:
-    errors = summarise_errors([point.error_pct for point in points])
-    beyond = lines_text([point.line for point in points if abs(point.error_pct) > worst_limit_pct])
-    worst = f"The rating misses by more than {worst_limit_pct:g}% on {beyond}, at worst by {errors.worst_pct:+.1f}%."
-    mean = f"The rating misses its points by {errors.mean_abs_pct:.1f}% on average.{advice}"
+def _fit_errors(
+    points: list[Point], worst_limit_pct: float, mean_limit_pct: float, factor: float, advice: str
+) -> list[Check]:
+    """Check a rating's errors at its points, allowing for the error that a calibration factor gives them all."""
+    points = [point for point in points if not math.isnan(point.error_pct)]
+    errors_pct, meant_pct = np.array([point.error_pct for point in points]), 100 * (factor - 1)
+    misses_pct = np.abs(errors_pct - meant_pct) / factor
+    worst_pct, mean_pct = errors_pct[misses_pct.argmax()], np.abs(errors_pct).mean()
+    beyond = lines_text([point.line for point in compress(points, misses_pct > worst_limit_pct)])
+    worst = f"The rating misses by more than {worst_limit_pct:g}% on {beyond}, at worst by {worst_pct:+.1f}%."
+    mean = f"The rating misses its points by {mean_pct:.1f}% on average."
+    limits = f"within {worst_limit_pct:g}%", f"at most {mean_limit_pct:g}%"
+    if factor != 1:
+        meant = f"The factor alone would put the rating {meant_pct:+.1f}% from the curve"
+        worst = f"{meant}, but it is far from that on {beyond}, with an error at worst of {worst_pct:+.1f}%."
+        mean = f"{meant}, but its errors run from {errors_pct.min():+.1f}% to {errors_pct.max():+.1f}%."
+        limits = f"{limits[0]} of {meant_pct:+.2f}%", f"{limits[1]} from {meant_pct:+.2f}%"
+    worst, mean = f"{worst} Check the values there.{advice}", mean + advice
     return [
-        _percent_check(
-            "Worst error", errors.worst_pct, worst_limit_pct, f"{worst} Check the values there.{advice}", signed=True
-        ),
-        _percent_check("Average absolute error", errors.mean_abs_pct, mean_limit_pct, mean),
+        checked("Worst error", f"{worst_pct:+.2f}%", limits[0], misses_pct.max() <= worst_limit_pct, worst),
+        checked("Average absolute error", f"{mean_pct:.2f}%", limits[1], misses_pct.mean() <= mean_limit_pct, mean),
     ]
 
 
@@ -212,7 +244,8 @@ def _influence(fit: Fit, points: list[Point], weights: Floats) -> Check:
 def _influential(fit: Fit, points: list[Point], weights: Floats) -> Bools:
     """Return a mask of the points with undue influence on the fit, by Cook's distance and studentised residuals."""
     head_ft, ratio, q_cfs = np.array([[point.fitted_tsh_ft, point.speed_ratio, point.q_cfs] for point in points]).T
-    free, freedom, roots = int(fit.is_free.sum()), fit.degrees_of_freedom, np.sqrt(weights / weights.mean())
+    free, roots = int(fit.is_free.sum()), np.sqrt(weights / weights.mean())
+    freedom = len(points) - free
     if not free:
         return np.zeros(len(points), bool)
     slopes = np.column_stack(bare_gradient(fit.estimates, head_ft, ratio))[:, fit.is_free] * roots[:, None]
@@ -270,7 +303,9 @@ def explain_shutoff(checks: list[Check], source: StationCurve, level: float, foo
     The Case 8 equation cannot follow any pump near shutoff, and the usual messages would blame the curve's points.
     """
     failing = {check.name for check in checks if check.verdict != "pass"}
-    if not failing & {"Convergence", "Worst error", "Average absolute error"} or not _runs_to_shutoff(source, level):
+    if not failing & {"Convergence", "Curvature", "Worst error", "Average absolute error"} or not _runs_to_shutoff(
+        source, level
+    ):
         return checks
     heads = _heads_that_fit(source, level, foot)
     cure = (
@@ -360,8 +395,18 @@ def _piping_warnings(data: StudyData, points: list[Point]) -> Iterator[str]:
 def _gauging_warnings(measured: list[RatedGauging], has_curve: bool) -> Iterator[str]:
     if dry := [gauging.line for gauging in measured if gauging.rated_cfs <= 0]:
         yield f"The rating gives no flow on {lines_text(dry)} of the gaugings, so gauged leaves that out."
-    if len(measured) - len(dry) == 1:
+    if len(compared := compared_gaugings(measured)) == 1:
         yield "One gauging has no scatter to judge it by, so the rating gets no gauged, and stays unchecked."
+    elif (visits := Visits.of(compared)).visit_count == 1 and visits.is_sample:
+        yield (
+            "The meter's gaugings are of too few days to show how its errors vary, so the rating gets no gauged, and "
+            "stays unchecked. That takes three days of steady running."
+        )
+    elif visits.visit_count == 1:
+        yield (
+            f"The {len(compared)} gaugings are of one visit, with no pause of {PAUSE_HOURS} hours, and share its "
+            "error. So the rating gets no gauged, and stays unchecked, and its limits leave that error out."
+        )
     unequal = [one.line for one in measured if one.category == "fit" and np.ptp(one.speed_ratios) > _UNEQUAL_SPEEDS]
     if unequal and not has_curve:
         yield (
@@ -376,7 +421,7 @@ def _likely_slips(measured: list[RatedGauging], fitted: list[Point]) -> Iterator
     rows = [(gauging.date, gauging.units_label, gauging.tsh_ft, gauging.rpm, gauging.q_cfs) for gauging in measured]
     seen = Counter(rows)
     if same := [gauging.line for gauging, row in zip(measured, rows, strict=True) if gauging.date and seen[row] > 1]:
-        yield f"Gaugings are repeated on {lines_text(same)}, which makes the rating look surer than it is. Keep one."
+        yield f"Gaugings are repeated on {lines_text(same)}, and count as one. Check for a row that was copied."
     if max(gauging.tsh_ft for gauging in measured) < min(0, *(point.fitted_tsh_ft for point in fitted)):
         yield "Every gauging has a negative head, below all of the curve's. Check that the stages are not swapped."
     best = min(measured, key=lambda gauging: gauging.uncertainty_pct)
@@ -386,7 +431,9 @@ def _likely_slips(measured: list[RatedGauging], fitted: list[Point]) -> Iterator
             "times. Check that all are percentages."
         )
     years = dates_in_years(measured)
-    for gauging, year in zip(measured, years, strict=True):
-        gaps = np.sort(np.abs(years[np.isfinite(years)] - year))
-        if len(gaps) > 3 and gaps[1] > _LONELY_YEARS:
-            yield f"The gauging on line {gauging.line} is {gaps[1]:.0f} years from any other. Check its date."
+    known = np.sort(years[np.isfinite(years)])
+    gaps = np.diff(known, prepend=-np.inf, append=np.inf)
+    nearest = dict(zip(known.tolist(), np.minimum(gaps[:-1], gaps[1:]).tolist(), strict=True))
+    for gauging, year in zip(measured, years.tolist(), strict=True):
+        if len(known) > 3 and (gap := nearest.get(year, 0)) > _LONELY_YEARS:
+            yield f"The gauging on line {gauging.line} is {gap:.0f} years from any other. Check its date."

@@ -13,9 +13,9 @@ from pumpflow.plumbing.clock import DAY_MS, to_ms
 from pumpflow.plumbing.wording import count
 from pumpflow.ratings.flow import rated_flow
 from pumpflow.ratings.forms import at_design_speed
-from pumpflow.ratings.statistics import weighted_mean
 from pumpflow.ratings.study.fitting import AnyFit, NewRating
 from pumpflow.ratings.study.hydraulics import AVERAGE, PointLosses, StationCurve, reynolds_number, velocity_fps
+from pumpflow.ratings.study.visits import mean_ratio
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.errors import suggest
 from pumpflow.schemas.rating import Gauged, Rating
@@ -286,33 +286,30 @@ def mean_flows(gaugings: list[Gauging], flow_cfs: Callable[[Floats, Floats], Flo
     return np.bincount(np.repeat(np.arange(len(counts)), counts), flows) / counts
 
 
-def rate_gaugings(
-    gaugings: list[Gauging],
-    new: NewRating,
-    existing: ExistingRatings,
-    factor_on: Callable[[datetime | None], float] = lambda when: 1.0,
-) -> list[RatedGauging]:
-    """Return the gaugings with the flows and errors of the new and the existing rating.
-
-    The new rating's flow is multiplied by `factor_on(date)`.
-    """
+def rate_gaugings(gaugings: list[Gauging], new: NewRating, existing: ExistingRatings) -> list[RatedGauging]:
+    """Return the gaugings with the flows and errors of the new and the existing rating."""
 
     def rated_cfs(gauging: Gauging) -> float:
-        return factor_on(gauging.date) * float(mean_flows([gauging], partial(new.flow_cfs, when=gauging.date))[0])
+        return float(mean_flows([gauging], partial(new.flow_cfs, when=gauging.date))[0])
 
     return [_rated_gauging(gauging, rated_cfs(gauging), existing.gauged_flow_cfs(gauging)) for gauging in gaugings]
 
 
-def gauged_level(gaugings: list[RatedGauging]) -> Gauged | None:
-    """Return the weighted mean ratio of gauged to rated flow and its standard error.
+def compared_gaugings(gaugings: list[RatedGauging]) -> list[RatedGauging]:
+    """Return the measurements that have a ratio of gauged to rated flow."""
+    return [gauging for gauging in gaugings if gauging.is_measurement and gauging.rated_cfs > 0]
 
-    Return None with fewer than two measurements.
-    """
-    measured = [gauging for gauging in gaugings if gauging.is_measurement and gauging.rated_cfs > 0]
-    if len(measured) < 2:
+
+def gauged_level(gaugings: list[RatedGauging]) -> Gauged | None:
+    """Return the weighted mean of the visits' ratios of gauged to rated flow, or None with fewer than two visits."""
+    if not (measured := compared_gaugings(gaugings)):
         return None
-    ratio, error = weighted_mean(np.array([one.q_cfs / one.rated_cfs for one in measured]), percent_weights(measured))
-    return Gauged(ratio=float(f"{ratio:.6g}"), standard_error=float(f"{error:.6g}"), count=len(measured))
+    ratios = np.array([one.q_cfs / one.rated_cfs for one in measured])
+    ratio, error, visits = mean_ratio(measured, ratios, percent_weights(measured))
+    if error is None:
+        return None
+    ratio, error = (float(f"{number:.6g}") for number in (ratio, error))
+    return Gauged(ratio=ratio, standard_error=error, count=visits, metered=measured[0].metered)
 
 
 def summarise_errors(errors_pct: list[float]) -> Errors:

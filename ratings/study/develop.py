@@ -1,6 +1,6 @@
 """A whole rating study, from its inputs to its recommendations: tasks 3 to 5 of the District's guidelines (2008)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import field, replace
 from datetime import datetime
 from pathlib import PurePath
@@ -11,7 +11,6 @@ from pumpflow.plumbing.wording import count, listed
 from pumpflow.ratings.statistics import coverage_factor
 from pumpflow.ratings.study.calibration import (
     Calibration,
-    ScaledFits,
     calibrate_losses,
     calibrate_scale,
     calibrating_gaugings,
@@ -30,6 +29,7 @@ from pumpflow.ratings.study.comparison import (
     GaugingGroup,
     Point,
     RatedGauging,
+    compared_gaugings,
     gauged_level,
     gaugings_as_curve,
     group_errors,
@@ -49,6 +49,7 @@ from pumpflow.ratings.study.hydraulics import (
     system_curves,
 )
 from pumpflow.ratings.study.patterns import Drift, find_patterns
+from pumpflow.ratings.study.visits import Visits, with_visits
 from pumpflow.schemas.daily import DISTRICTS_FIRST_MONTH
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.rating import Gauged, Rating
@@ -63,7 +64,7 @@ def _recommendations(
     new: NewRating, checks: list[Check], needs: Needs, could_scale: bool, units: OutputUnits
 ) -> Iterator[str]:
     if not new.ratings:
-        yield "Do not use this fit. Correct the points, or add more."
+        yield "Do not use this fit. The warnings say what to change."
         return
     if doubts := [check.name.replace("_", " ").lower() for check in checks if check.verdict != "pass"]:
         yield f"Before the rating is adopted, settle the warnings of these checks: {listed(doubts, len(doubts), '; ')}."
@@ -121,7 +122,7 @@ class RatingAnalysis(Result):
     ratings: list[Rating]  # the new ratings, one for each design speed, step of a drift and siphon
     warnings: list[str]  # the warnings, which are also printed on standard error
     design_head_range_ft: tuple[float, float]  # the lowest and highest head fitted, moved to design speed
-    gauged: Gauged | None  # the gaugings' level against the new rating, if there are two or more
+    gauged: Gauged | None  # the gaugings' level against the new rating, if they are of two visits or more
     drift: Drift | None  # how the errors at the gaugings change with the date, if that can be tested
     outliers: list[int]  # the lines of the gaugings that lie far from the others
     recommendations: list[str]  # what the findings call for
@@ -156,9 +157,13 @@ class RatingAnalysis(Result):
         if not (gauged := self.gauged):
             return "The rating is unchecked by gaugings, so any bias in it is unknown."
         margin = coverage_factor(gauged.count - 1) * gauged.standard_error
+        compared = compared_gaugings(self.gaugings)
+        visits = f", in {gauged.count} visits," * (gauged.count < len(compared))
+        visits = f" of the meter, in {gauged.count} blocks of days," if gauged.metered else visits
+        undated = " Each gauging with no date counts as a visit." * any(one.date is None for one in compared)
         return (
-            f"The {count(gauged.count, 'gauging')} average {gauged.ratio:.3f} ± {gauged.standard_error:.3f} of "
-            f"the rated flow, with a 95% interval of {gauged.ratio - margin:.3f} to {gauged.ratio + margin:.3f}."
+            f"The {len(compared)} gaugings{visits} average {gauged.ratio:.3f} ± {gauged.standard_error:.3f} of the "
+            f"rated flow, with a 95% interval of {gauged.ratio - margin:.3f} to {gauged.ratio + margin:.3f}.{undated}"
         )
 
     @property
@@ -170,9 +175,9 @@ class RatingAnalysis(Result):
 class _CalibratedFit(NamedTuple):
     calibration: Calibration | None
     level: float
-    shape: NewRating  # before any factor, as the checks of the fit must see it
+    shape: AnyFit  # before any factor
     new: NewRating
-    scaled: ScaledFits | None
+    step_on: Callable[[datetime | None], float] | None
 
 
 def develop_rating(
@@ -192,20 +197,22 @@ def develop_rating(
         first_month: the month in which a water year starts.
     """
     study, existing = data.study, ExistingRatings(data.study, station, today)
+    data = replace(data, gaugings=with_visits(data.gaugings))
     curve = data.curve or gaugings_as_curve(data.gaugings_file, data.gaugings, study.latest_design_speed)
     fitted_to: Literal["curve", "gaugings"] = "curve" if data.curve else "gaugings"
-    given = StationCurve(curve, piping_of(study, data.curve), study.fix, study.form)
+    visits = None if data.curve else Visits.of([gauging for gauging in data.gaugings if gauging.category == "fit"])
+    given = StationCurve(curve, piping_of(study, data.curve), study.fix, study.form, visits)
     source = given.within(study.fit_heads_ft, study.as_written("fit_heads_ft"))
-    calibration, level, shape, new, scaled = _calibrated_fit(data, source, first_month)
+    calibration, level, shape, new, step_on = _calibrated_fit(data, source, first_month)
     rated = rate_gaugings(data.gaugings, new, existing)
-    unstepped = rate_gaugings(data.gaugings, shape, existing, scaled.factor_on) if scaled else rated
-    gauged, patterns = gauged_level(rated), find_patterns(unstepped, bool(data.curve))
+    gauged, patterns = gauged_level(rated), find_patterns(rated, bool(data.curve), step_on)
     new = new.finished(gauged, study.start)
     points = rate_points(source, level, new, existing)
+    if not data.curve and study.calibrate == "drift":
+        points = _on_their_dates(points, rated)
     used = [point for point in points if point.used]
     units = study.own_units
-    unscaled = rate_points(source, level, shape, existing) if scaled else points
-    checks = check_fit(shape.fit, unscaled, curve.weights[source.curve.used], fitted_to, units)
+    checks = check_fit(new.fit, points, source, shape, units)
     checks = explain_shutoff(checks, source, level, study.foot) if data.curve and study.form == 8 else checks
     checks += check_gaugings(new.fit, rated, calibration, fitted_to) + patterns.checks
     checks = [replace(check, message=check.message and study.as_written(check.message)) for check in checks]
@@ -274,7 +281,12 @@ def _calibrated_fit(data: StudyData, source: StationCurve, first_month: int) -> 
     except FitRefusedError as refusal:
         raise InputError(f"{data.gaugings_file}: {refusal}") from None
     basis = source.tsh_ft(level)[used], source.curve.speed_ratio[used], f"pumpflow rate {PurePath(data.file).name}"
-    shape = new_rating(study, [DatedFit(None, fit)], *basis)
-    if scaled:
-        return _CalibratedFit(scaled.calibration, level, shape, new_rating(study, scaled.fits, *basis), scaled)
-    return _CalibratedFit(calibration, level, shape, shape, None)
+    calibration, fits, step_on = scaled or (calibration, [DatedFit(None, fit)], None)
+    return _CalibratedFit(calibration, level, fit, new_rating(study, fits, *basis), step_on)
+
+
+def _on_their_dates(points: list[Point], gaugings: list[RatedGauging]) -> list[Point]:
+    """Return points that are gaugings with the flow and error of the rating of their own date, not of the latest."""
+    fitted = (gauging for gauging in gaugings if gauging.category == "fit")
+    pairs = zip(points, fitted, strict=True)
+    return [replace(point, rated_cfs=own.rated_cfs, error_pct=own.error_pct) for point, own in pairs]

@@ -22,6 +22,7 @@ from pumpflow.ratings.forms import (
 )
 from pumpflow.ratings.statistics import coverage_factor
 from pumpflow.ratings.study.tabulating import TableFit
+from pumpflow.ratings.study.visits import Scatter, Visits
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.rating import Gauged, Rating
 from pumpflow.schemas.result import Result
@@ -29,6 +30,7 @@ from pumpflow.schemas.study import FitRefusedError, HeldCoefficients, Study
 
 # Far wider than any pump's, so a best C at either end means that there is no optimum.
 C_RANGE = (0.05, 20.0)
+MOST_C = 8.0  # a larger C is a flat line with a cliff, which the last point or two decide
 _C_GRID = np.geomspace(*C_RANGE, 121)
 
 _COEFFICIENT_DIGITS = 8
@@ -49,6 +51,11 @@ class Coefficient(Result):
     def spans_zero(self) -> bool:
         return self.lower <= 0 <= self.upper
 
+    @property
+    def is_determined(self) -> bool:
+        """Whether the estimate is at least two standard errors from zero."""
+        return 2 * self.standard_error <= abs(self.estimate)
+
 
 class Fit(Result):
     """A fit of the Case 8 rating equation: its coefficients, for cfs and feet, and their covariance."""
@@ -62,7 +69,7 @@ class Fit(Result):
     count: int  # the number of points fitted
     residual_cfs: float  # the residual standard deviation
     converged: bool  # whether a best C was found
-    degrees_of_freedom: int  # the points less the coefficients fitted. After scaling, the gaugings less the factors
+    degrees_of_freedom: int  # the points or visits less the coefficients fitted. After scaling, less the factors
     fixed: list[str]  # the coefficients that were held
 
     @property
@@ -76,27 +83,35 @@ class Fit(Result):
         return replace(self, a=a, b=b, c=c, covariance=covariance)
 
     def scaled(
-        self, factor: float, standard_error: float, degrees_of_freedom: int, gauged: tuple[Floats, Floats, Floats]
+        self,
+        factor: float,
+        standard_error: float | None,
+        degrees_of_freedom: int,
+        gauged: tuple[Floats, Floats, Floats],
     ) -> Self:
         """Return the fit with its flows multiplied by a calibration factor, and its covariance updated to match.
 
         `gauged` holds the gaugings' heads in feet, speed ratios and weights. An error that raises the curve at the
         gaugings lowers the factor equally, so the factor's standard error replaces the error in the curve's level, and
-        only the error in its shape remains.
+        only the error in its shape remains. With no standard error, the curve keeps its own errors.
         """
+        a, b, c = self.estimates
+        if standard_error is None:
+            change = np.diag([factor, factor, 1])
+            covariance = change @ self.covariance @ change
+            a_, b_, _ = _with_limits((factor * a, factor * b, c), covariance, self.degrees_of_freedom)
+            return replace(self, a=a_, b=b_, covariance=covariance)
         head_ft, ratio, weights = gauged
         slopes = np.array(bare_gradient(self.estimates, head_ft, ratio)) / self.flow_cfs(head_ft, ratio)
         pull = np.average(slopes, axis=1, weights=weights)
-        a, b, c = self.estimates
         level = np.array([a, b, 0])
         change = np.diag([factor, factor, 1]) - factor * np.outer(level, pull)
         covariance = change @ self.covariance @ change.T + standard_error**2 * np.outer(level, level)
-        a_, b_, c_ = _with_limits((factor * a, factor * b, c), covariance, degrees_of_freedom)
+        a_, b_, _ = _with_limits((factor * a, factor * b, c), covariance, degrees_of_freedom)
         return replace(
             self,
             a=a_,
             b=b_,
-            c=c_,
             covariance=covariance,
             degrees_of_freedom=degrees_of_freedom,
             fixed=["c"] * ("c" in self.fixed),
@@ -111,8 +126,12 @@ class Fit(Result):
         return self.a.estimate > 0 > self.b.estimate
 
     @property
+    def has_known_curvature(self) -> bool:
+        return "c" in self.fixed or (self.c.estimate <= MOST_C and self.c.is_determined)
+
+    @property
     def is_rating(self) -> bool:
-        return self.converged and self.has_pump_signs
+        return self.converged and self.has_pump_signs and self.has_known_curvature and self.a.is_determined
 
     @property
     def size_cfs(self) -> float:
@@ -153,6 +172,7 @@ def fit_case8(
     speed_ratio: Floats,
     weights: Floats | None = None,
     held: HeldCoefficients | None = None,
+    visits: Visits | None = None,
 ) -> Fit:
     """Fit Q = A·r + B·H^C·r^(1−2C) by weighted least squares on Q.
 
@@ -165,20 +185,26 @@ def fit_case8(
         speed_ratio: each point's r, its speed over the design speed.
         weights: the weights of the squared errors, of which only the ratios count. By default they are equal.
         held: the coefficients that are given, and not fitted.
+        visits: how the points are grouped, if they are gaugings. Each visit then counts once in the level, and in n.
     """
     held, fixed = held or HeldCoefficients(), list(held.model_dump(exclude_none=True)) if held else []
     is_free = np.array([name not in fixed for name in "abc"])
     design_q_cfs, design_head_ft = at_design_speed(q_cfs, head_ft, speed_ratio)
-    _refuse_degenerate(design_head_ft, design_q_cfs, 3 - len(fixed))
-    weights = np.ones_like(q_cfs) if weights is None else weights / weights.mean()
+    visits = visits or Visits.separate(len(q_cfs))
+    _refuse_degenerate(design_head_ft, design_q_cfs, visits.setting_count, 3 - len(fixed))
+    weights = np.ones_like(q_cfs) if weights is None else weights
+    shares = weights * visits.shares / np.mean(weights * visits.shares)
     # At design speed, weights of r² put the residuals back at each point's own speed.
-    estimates, squares, converged = _least_squares(design_head_ft, design_q_cfs, weights * speed_ratio**2, held)
-    freedom, covariance = len(q_cfs) - int(is_free.sum()), np.zeros((3, 3))
+    estimates, squares, converged = _least_squares(design_head_ft, design_q_cfs, shares * speed_ratio**2, held)
+    freedom, covariance = visits.visit_count, np.zeros((3, 3))
     if is_free.any():
-        slopes = np.column_stack(bare_gradient(estimates, head_ft, speed_ratio)) * np.sqrt(weights)[:, None]
-        covariance[np.ix_(is_free, is_free)] = squares / freedom * _inverse_of_normal_matrix(slopes[:, is_free])
+        slopes = np.column_stack(bare_gradient(estimates, head_ft, speed_ratio))[:, is_free]
+        fitted_cfs = bare_flow_cfs(estimates, head_ft, speed_ratio)
+        slopes, left, shared = (visits.weighted(rows, weights) for rows in (slopes, q_cfs - fitted_cfs, fitted_cfs))
+        covariance[np.ix_(is_free, is_free)], freedom = _covariance(slopes, left, shared, visits)
     a, b, c = _with_limits(estimates, covariance, freedom)
-    return Fit(a, b, c, covariance, len(q_cfs), (squares / freedom) ** 0.5, converged, freedom, fixed)
+    residual_cfs = (squares / (len(q_cfs) - int(is_free.sum()))) ** 0.5
+    return Fit(a, b, c, covariance, len(q_cfs), residual_cfs, converged, freedom, fixed)
 
 
 def _with_limits(estimates: Coefficients, covariance: Floats, degrees_of_freedom: int) -> list[Coefficient]:
@@ -221,23 +247,33 @@ def _straight_line(x: Floats, y: Floats, weights: Floats, held: HeldCoefficients
     return pivot_y - slope * pivot_x, slope, (dy - np.expand_dims(slope, -1) * dx) ** 2 @ weights
 
 
-def _inverse_of_normal_matrix(slopes: Floats) -> Floats:
-    """Return (JᵀJ)⁻¹ from the singular values of the scaled Jacobian J, because B and C are almost collinear."""
+def _covariance(slopes: Floats, residuals_cfs: Floats, fitted_cfs: Floats, visits: Visits) -> tuple[Floats, int]:
+    """Return the covariance of the free coefficients, and the degrees of freedom of the fit's level.
+
+    It works from the singular values of the scaled Jacobian, because B and C are almost collinear.
+    """
     norms = np.maximum(np.linalg.norm(slopes, axis=0), np.finfo(float).tiny)
-    _, singular, directions = np.linalg.svd(slopes / norms, full_matrices=False)
+    basis, singular, directions = np.linalg.svd(slopes / norms, full_matrices=False)
     if singular[-1] < 1e-9 * singular[0]:
         raise FitRefusedError(
             "the points cannot tell A, B and C apart. Add points that are spread over a wider range of heads."
         )
-    root = directions / singular[:, None] / norms
-    return np.asarray(root.T @ root)
-
-
-def _refuse_degenerate(design_head_ft: Floats, design_q_cfs: Floats, free: int) -> None:
-    fewer = " Or hold a coefficient, as with fix = { c = 1.5 }." * (free == 3)
-    if len(design_q_cfs) <= free:
+    scatter = Scatter.about(basis, residuals_cfs, fitted_cfs, visits)
+    if np.isnan(scatter.between):
         raise FitRefusedError(
-            f"{count(len(design_q_cfs), 'point')} to fit, but {count(free, 'coefficient')} with limits would "
+            "the fit passes through every visit, so nothing shows its error. Add another visit, or hold more "
+            "coefficients with fix."
+        )
+    root = directions / singular[:, None] / norms
+    return root.T @ scatter.covariance(basis)[0] @ root, max(round(scatter.between_freedom), 1)
+
+
+def _refuse_degenerate(design_head_ft: Floats, design_q_cfs: Floats, points: int, free: int) -> None:
+    fewer = " Or hold a coefficient, as with fix = { c = 1.5 }." * (free == 3)
+    if points <= free:
+        repeats = ", counting a visit's repeats as one" * (points < len(design_q_cfs))
+        raise FitRefusedError(
+            f"{count(points, 'point')} to fit{repeats}, but {count(free, 'coefficient')} with limits would "
             f"need at least {free + 1}. Add points, or use some that are left out.{fewer}"
         )
     if (heads := len(np.unique(np.round(design_head_ft, 2)))) < free:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pumpflow.plumbing.wording import count
 from pumpflow.ratings.study.fitting import round_step
+from pumpflow.ratings.study.visits import Visits
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.rating import Gauged
 from pumpflow.schemas.result import Result
@@ -17,6 +18,7 @@ from pumpflow.schemas.study import Gauging, Study
 VolumesByBand = Callable[[Floats, Floats], Floats | None]
 _USUAL_SCATTER_PCT = 5.0  # of one gauging, until there are enough to show it
 _LEAST_SCATTER_PCT = 0.5
+_NO_SHARE_PCT = 0.05  # of the volume. It prints as 0.0, and is what a spike in a stage leaves
 
 
 class HeadBand(Result):
@@ -28,7 +30,7 @@ class HeadBand(Result):
     head_ft: tuple[float, float]  # its edges of head. An open edge is null
     speed_rpm: tuple[float, float]  # its edges of speed, in `speed_unit`
     gaugings: int  # the number of gaugings that it has
-    wanted: int  # the number still wanted
+    wanted: int  # the number still wanted, which is none where the record shows no pumping
     volume_acft: float  # the volume pumped in it, if readings are stored
     volume_pct: float  # its share of all that was pumped
     rank: int  # 1 for the band whose wanted gaugings would narrow the volume's interval most
@@ -83,11 +85,16 @@ def gauging_needs(
     measured = [gauging for gauging in gaugings if gauging.is_measurement]
     # A gauging from before a change of engines stands for the same pump speed on today's engine.
     gauged_speeds = [gauging.rpm * study.latest_design_speed / gauging.design_rpm for gauging in measured]
-    counts = np.histogram2d([gauging.tsh_ft for gauging in measured], gauged_speeds, (heads, speeds))[0].astype(int)
-    wanted = np.maximum(study.gaugings_per_band - counts, 0)
+    places = np.column_stack([[gauging.tsh_ft for gauging in measured], gauged_speeds])
+    counts, visits = np.zeros((2, len(heads) - 1, len(speeds) - 1), int)
+    visit_of = Visits.of(measured).visit
+    for visit in np.unique(visit_of):
+        own = np.histogramdd(places[visit_of == visit], (heads, speeds))[0].astype(int)
+        counts, visits = counts + own, visits + (own > 0)
     acft, shares_pct = _volumes(volumes, heads, speeds)
+    wanted = np.where(shares_pct < _NO_SHARE_PCT, 0, np.maximum(study.gaugings_per_band - counts, 0))
     outside_pct = float(np.maximum(100 - shares_pct.sum(), 0))
-    ranked = _rank_bands(counts.ravel(), wanted.ravel(), np.append(shares_pct, outside_pct), gauged, unchecked_pct)
+    ranked = _rank_bands(visits.ravel(), wanted.ravel(), np.append(shares_pct, outside_pct), gauged, unchecked_pct)
     columns = (column.ravel().tolist() for column in (counts, wanted, acft, shares_pct, *ranked))
     edges = product(pairwise(heads), pairwise(speeds))
     bands = [HeadBand(*band, *row) for band, row in zip(edges, zip(*columns, strict=True), strict=True)]
@@ -95,15 +102,15 @@ def gauging_needs(
 
 
 def _rank_bands(
-    counts: Ints, wanted: Ints, shares_pct: Floats, gauged: Gauged | None, unchecked_pct: float
+    visits: Ints, wanted: Ints, shares_pct: Floats, gauged: Gauged | None, unchecked_pct: float
 ) -> tuple[Ints, Floats]:
     """Return each band's rank, and the percentage by which its missing gaugings would narrow the volume's interval.
 
-    Each band has an independent error, which is `unchecked_pct` with no gaugings and falls with each gauging.
+    Each band has an independent error, which is `unchecked_pct` with no gaugings and falls with each visit.
     `shares_pct` has each band's share of the volume, then the share outside all bands. With no stored readings, the
     bands get equal shares.
     """
-    shares = np.append(np.ones(len(counts)), 0) if np.isnan(shares_pct).any() else shares_pct
+    shares = np.append(np.ones(len(visits)), 0) if np.isnan(shares_pct).any() else shares_pct
     is_shown = gauged and gauged.count >= 5
     scatter_pct = (
         100 * gauged.standard_error / gauged.ratio * gauged.count**0.5 if gauged and is_shown else _USUAL_SCATTER_PCT
@@ -111,7 +118,7 @@ def _rank_bands(
     prior, each = (max(pct, _LEAST_SCATTER_PCT) ** -2 for pct in (unchecked_pct, scatter_pct))
 
     def variances(more: Ints | int) -> Floats:
-        return np.asarray(shares[:-1] ** 2 / (prior + each * (counts + more)))
+        return np.asarray(shares[:-1] ** 2 / (prior + each * (visits + more)))
 
     gains, next_gains = (variances(0) - variances(more) for more in (wanted, 1))
     total = variances(0).sum() + shares[-1] ** 2 / prior

@@ -15,6 +15,7 @@ from scipy.optimize import brentq
 from pumpflow.ratings.forms import at_design_speed
 from pumpflow.ratings.study.fitting import AnyFit, NewRating, fit_case8
 from pumpflow.ratings.study.tabulating import tabulate
+from pumpflow.ratings.study.visits import Visits
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.study import Curve, Fitting, Form, HeldCoefficients, Pipe, Study
@@ -136,6 +137,7 @@ class StationCurve:
     piping: Piping | None  # always there for a curve of TDH
     held: HeldCoefficients
     form: Form
+    visits: Visits | None = None  # if the points are gaugings
 
     def design_heads_ft(self) -> Floats:
         """Return the points' static heads at design speed and average losses."""
@@ -173,7 +175,7 @@ class StationCurve:
         points = self.tsh_ft(level)[used], curve.q_cfs[used], curve.speed_ratio[used]
         if self.form == "table":
             return tabulate(*points, np.array(curve.lines)[used].tolist())
-        return fit_case8(*points, curve.weights[used], self.held)
+        return fit_case8(*points, curve.weights[used], self.held, self.visits and self.visits.only(used))
 
     def loss_table(self) -> list[dict[str, PointLosses] | None]:
         """Return each point's losses at the minimum, average and maximum level."""

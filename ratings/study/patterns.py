@@ -1,16 +1,27 @@
 """Looking for patterns in a rating's errors at the gaugings: by date, speed, unit and number running, and outliers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from datetime import datetime
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import fdtrc, stdtr, stdtrit
+from scipy.linalg import orth
+from scipy.special import fdtrc, stdtrit
 
 from pumpflow.plumbing.wording import lines_text, listed
-from pumpflow.ratings.statistics import Estimate, FittedLine
+from pumpflow.ratings.statistics import Estimate
 from pumpflow.ratings.study.checks import Check, checked
-from pumpflow.ratings.study.comparison import RatedGauging, dates_in_years, heads_and_ratios, percent_weights
+from pumpflow.ratings.study.comparison import (
+    RatedGauging,
+    compared_gaugings,
+    dates_in_years,
+    error_pct,
+    heads_and_ratios,
+    percent_weights,
+)
+from pumpflow.ratings.study.visits import Scatter, Visits
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.result import Result
 
@@ -19,6 +30,7 @@ FALSE_ALARMS = 0.025
 _P_LIMIT = f"p of at least {FALSE_ALARMS:g}"
 _LEAST_GAUGINGS = 4
 _ENOUGH_TO_CHOOSE = 10  # gaugings, for the choice of other causes to add few false alarms
+_UNDECIDED = Estimate(np.nan, np.nan), 1.0
 _COLLINEAR = 1e-9  # of a regression's largest singular value
 _LEAST_SCATTER_PCT = 0.25  # no gauging is better, and without a floor rounding would make patterns in exact figures
 
@@ -37,29 +49,40 @@ class Patterns:
     drift: Drift | None
 
 
-def find_patterns(gaugings: list[RatedGauging], has_curve: bool) -> Patterns:
+def find_patterns(
+    gaugings: list[RatedGauging], has_curve: bool, step_on: Callable[[datetime | None], float] | None = None
+) -> Patterns:
     """Check the gaugings' errors for outliers, and for patterns by date, speed, unit and the number of units running.
 
     Outliers are set aside first, or they would hide the rest. A check that the gaugings cannot decide is left out.
+    `step_on` gives the factor by which a dated rating's steps leave its drift. The tests take the steps out, since they
+    could pass for a pattern, but the errors that are quoted keep them.
     """
-    measured = [gauging for gauging in gaugings if gauging.is_measurement and gauging.rated_cfs > 0]
-    if len(measured) < _LEAST_GAUGINGS:
+    offered = compared_gaugings(gaugings)
+    measured = [_with_rated(one, one.rated_cfs / step_on(one.date)) for one in offered] if step_on else offered
+    if (visits := Visits.of(measured)).setting_count < _LEAST_GAUGINGS:
         return Patterns([], [], None)
     # Else the few gaugings with several units running would pass for outliers, and their loss for other patterns.
-    lines = [gauging.line for gauging in _outliers(_as_if_alone(measured, _running_effect(measured)))]
-    outliers, sound = ([one for one in measured if (one.line in lines) == is_far] for is_far in (True, False))
+    far = [] if visits.is_sample else _outlying_settings(_as_if_alone(measured, _running_effect(measured)), visits)
+    is_far = np.isin(visits.setting, far)
+    outliers, sound = list(compress(offered, is_far)), list(compress(measured, ~is_far))
     by_running = _running_effect(sound)
-    sound = sound if by_running and by_running.rivals else _as_if_alone(sound, by_running)
+    effect = None if by_running and by_running.rivals else by_running
+    sound, quoted = _as_if_alone(sound, effect), _as_if_alone(list(compress(offered, ~is_far)), effect)
     years, speeds = dates_in_years(sound), np.array([10 * gauging.speed_ratio for gauging in sound])
     by_date, by_speed = _slope(sound, years, least_span=1), _slope(sound, speeds, least_span=0.5)
     checks = [
         *([_trend(*by_date, has_curve)] if by_date else []),
         *([_speed_dependence(*by_speed)] if by_speed else []),
-        *_unit_difference(sound),
+        *_unit_difference(sound, quoted),
         *([_units_running(by_running)] if by_running else []),
-        _named_outliers(outliers),
+        *([] if visits.is_sample else [_named_outliers(outliers)]),  # a meter's were screened, and cannot be edited
     ]
-    return Patterns(checks, lines, by_date and Drift(*by_date[0]))
+    return Patterns(checks, [one.line for one in outliers], by_date and Drift(*by_date[0]))
+
+
+def _with_rated(gauging: RatedGauging, rated_cfs: float) -> RatedGauging:
+    return replace(gauging, rated_cfs=rated_cfs, error_pct=error_pct(rated_cfs, gauging.q_cfs))
 
 
 def _errors_pct(gaugings: list[RatedGauging]) -> Floats:
@@ -71,10 +94,8 @@ def _slope(gaugings: list[RatedGauging], x: Floats, least_span: float) -> tuple[
     known = np.isfinite(x)
     if known.sum() < _LEAST_GAUGINGS or np.ptp(x[known]) < least_span:
         return None
-    slope = FittedLine.through(
-        x[known], _errors_pct(gaugings)[known], percent_weights(gaugings)[known], _LEAST_SCATTER_PCT
-    ).slope
-    return slope, float(2 * stdtr(known.sum() - 2, -abs(slope.value / slope.standard_error)))
+    slope, p = _regression(list(compress(gaugings, known)), x[known, None] - x[known].mean())
+    return (slope, p) if np.isfinite(slope.standard_error) else None
 
 
 def _significance_check(name: str, found: str, p: float, message: str) -> Check:
@@ -100,19 +121,21 @@ def _speed_dependence(slope: Estimate, p: float) -> Check:
     return _significance_check("speed_dependence", found, p, message)
 
 
-def _unit_difference(gaugings: list[RatedGauging]) -> Iterator[Check]:
+def _unit_difference(gaugings: list[RatedGauging], quoted: list[RatedGauging]) -> Iterator[Check]:
     """Check whether the units differ, by an analysis of variance of the gaugings of one unit."""
     alone = [gauging for gauging in gaugings if gauging.unit]
     names, groups = np.unique([str(gauging.unit) for gauging in alone], return_inverse=True)
-    if len(names) < 2 or (freedom := len(alone) - len(names)) < 2:
+    if len(names) < 2:
         return
-    errors_pct, weights = _errors_pct(alone), percent_weights(alone) / percent_weights(alone).mean()
-    means = np.bincount(groups, weights * errors_pct) / np.bincount(groups, weights)
-    between = weights @ (means[groups] - np.average(errors_pct, weights=weights)) ** 2 / (len(names) - 1)
-    within = max(weights @ (errors_pct - means[groups]) ** 2 / freedom, _LEAST_SCATTER_PCT**2)
+    contrast, p = _regression(alone, np.eye(len(names))[groups, 1:])
+    if np.isnan(contrast.standard_error):
+        return
+    weights = percent_weights(alone) * Visits.of(alone).shares
+    means = np.bincount(groups, weights * _errors_pct([one for one in quoted if one.unit])) / np.bincount(
+        groups, weights
+    )
     each = ", ".join(f"{mean:+z.1f}% for unit {name}" for name, mean in zip(names, means, strict=True))
     message = f"The units differ: the rating's mean error is {each}. Give each a study of its own, with units."
-    p = float(fdtrc(len(names) - 1, freedom, between / within))
     yield _significance_check("unit_difference", f"{np.ptp(means):.1f}% apart", p, message)
 
 
@@ -129,7 +152,8 @@ def _running_effect(gaugings: list[RatedGauging]) -> _RunningEffect | None:
     those that explains errors which the number cannot is regressed out.
     """
     running = np.array([gauging.units_running for gauging in gaugings])
-    if len(running) < _LEAST_GAUGINGS or len(running) - np.bincount(running).max() < 2:
+    settings = running[np.unique(Visits.of(gaugings).setting, return_index=True)[1]]
+    if len(settings) < _LEAST_GAUGINGS or len(settings) - np.bincount(settings).max() < 2:
         return None
     number, others = running[:, None].astype(float), _other_causes(gaugings)
 
@@ -141,7 +165,7 @@ def _running_effect(gaugings: list[RatedGauging]) -> _RunningEffect | None:
         name for name, columns in others.items() if p_of(columns, *kept) < FALSE_ALARMS <= p_of(number, columns, *kept)
     ]
     slope, p = _regression(gaugings, number, *kept)
-    if len(gaugings) < _ENOUGH_TO_CHOOSE:  # a cause that fits a few gaugings by chance would hide their scatter
+    if len(settings) < _ENOUGH_TO_CHOOSE:  # a cause that fits a few gaugings by chance would hide their scatter
         p = max(p, p_of(number))
     return _RunningEffect(slope, p, rivals) if np.isfinite(slope.standard_error) else None
 
@@ -166,19 +190,22 @@ def _regression(gaugings: list[RatedGauging], tested: Floats, *given: Floats) ->
 
     If they add nothing to the given columns, or leave no scatter to judge by, the slope is NaN and p is 1.
     """
-    roots = np.sqrt(percent_weights(gaugings) / percent_weights(gaugings).mean())
-    errors_pct = roots * _errors_pct(gaugings)
-    without, whole = (roots[:, None] * np.column_stack([np.ones_like(roots), *given, *more]) for more in ([], [tested]))
-    fewer, rank = (int(np.linalg.matrix_rank(columns, rtol=_COLLINEAR)) for columns in (without, whole))
-    if rank == fewer or (freedom := len(gaugings) - rank) < 2:
-        return Estimate(np.nan, np.nan), 1.0
-    before, after = (
-        np.sum((errors_pct - columns @ np.linalg.pinv(columns, _COLLINEAR) @ errors_pct) ** 2)
-        for columns in (without, whole)
-    )
-    variance, last = max(after / freedom, _LEAST_SCATTER_PCT**2), np.linalg.pinv(whole, _COLLINEAR)[-1]
-    p = fdtrc(rank - fewer, freedom, max(before - after, 0) / (rank - fewer) / variance)
-    return Estimate(float(last @ errors_pct), float(np.sqrt(variance * last @ last))), float(p)
+    visits = Visits.of(gaugings)
+    columns = np.column_stack([_errors_pct(gaugings), np.ones(len(gaugings)), *given, tested])
+    rows = visits.weighted(columns, percent_weights(gaugings))
+    errors_pct, whole = rows[:, 0], rows[:, 1:]
+    basis, fewer = (orth(part, _COLLINEAR) for part in (whole, whole[:, : whole.shape[1] - tested.shape[1]]))
+    if (added := basis.shape[1] - fewer.shape[1]) <= 0 or len(rows) - basis.shape[1] < 2:
+        return _UNDECIDED
+    residuals_pct = errors_pct - basis @ (basis.T @ errors_pct)
+    scatter = Scatter.about(basis, residuals_pct, whole[:, 0], visits, _LEAST_SCATTER_PCT)
+    contrasts = np.linalg.svd(basis - fewer @ (fewer.T @ basis), full_matrices=False)[0][:, :added]
+    covariance, freedom = scatter.covariance(contrasts)
+    if np.isnan(covariance).any():
+        return _UNDECIDED
+    found, last = contrasts.T @ errors_pct, np.linalg.pinv(whole, _COLLINEAR)[-1]
+    p = fdtrc(added, freedom, found @ np.linalg.solve(covariance, found) / added)
+    return Estimate(float(last @ errors_pct), float(np.sqrt(scatter.covariance(last[:, None])[0].item()))), float(p)
 
 
 def _as_if_alone(gaugings: list[RatedGauging], effect: _RunningEffect | None) -> list[RatedGauging]:
@@ -186,10 +213,7 @@ def _as_if_alone(gaugings: list[RatedGauging], effect: _RunningEffect | None) ->
     if effect is None or effect.p >= FALSE_ALARMS:
         return gaugings
     errors_pct = [max(one.error_pct - effect.slope.value * (one.units_running - 1), -99) for one in gaugings]
-    return [
-        replace(one, error_pct=error, rated_cfs=one.q_cfs * (1 + error / 100))
-        for one, error in zip(gaugings, errors_pct, strict=True)
-    ]
+    return [_with_rated(one, one.q_cfs * (1 + error / 100)) for one, error in zip(gaugings, errors_pct, strict=True)]
 
 
 def _units_running(effect: _RunningEffect) -> Check:
@@ -208,16 +232,18 @@ def _units_running(effect: _RunningEffect) -> Check:
     return _significance_check("units_running", found, effect.p, message)
 
 
-def _outliers(gaugings: list[RatedGauging]) -> list[RatedGauging]:
-    """Return the outliers, up to a fifth of the gaugings, by Rosner's generalised ESD test.
+def _outlying_settings(gaugings: list[RatedGauging], visits: Visits) -> list[int]:
+    """Return the outliers among the visits' settings, up to a fifth of them, by Rosner's generalised ESD test.
 
     That test finds outliers that hide one another. Gaugings may scatter normally or log-normally, so it is applied to
     the square root of gauged over rated flow, which is skewed little by either.
     """
-    roots = np.sqrt([gauging.q_cfs / gauging.rated_cfs for gauging in gaugings])
+    repeats = np.bincount(visits.setting)
+    roots = np.bincount(visits.setting, np.sqrt([one.q_cfs / one.rated_cfs for one in gaugings])) / repeats
     values = 200 * roots / np.median(roots)  # in percent of the flow
-    weights, left, removed, found = percent_weights(gaugings), list(range(len(gaugings))), [], 0
-    for _ in range(max(1, len(gaugings) // 5)):
+    weights = np.bincount(visits.setting, percent_weights(gaugings)) / repeats
+    left, removed, found = list(range(len(values))), [], 0
+    for _ in range(max(1, len(values) // 5)):
         n, own = len(left), weights[left] / weights[left].mean()
         misses = np.sqrt(own) * (values[left] - np.average(values[left], weights=own))
         scatter = max(np.sqrt(misses @ misses / (n - 1)), _LEAST_SCATTER_PCT)
@@ -225,15 +251,16 @@ def _outliers(gaugings: list[RatedGauging]) -> list[RatedGauging]:
         t = stdtrit(n - 2, 1 - FALSE_ALARMS / (2 * n))
         removed.append(left.pop(int(distances.argmax())))
         found = len(removed) if distances.max() > t * np.sqrt((n - 1) / (n - 2 + t**2)) else found
-    return [gaugings[row] for row in sorted(removed[:found])]
+    return removed[:found]
 
 
 def _named_outliers(outliers: list[RatedGauging]) -> Check:
     value = lines_text([gauging.line for gauging in outliers]) if outliers else "none"
-    each = "; ".join(
+    named = [
         f"line {one.line}{f' ({one.date:%Y-%m-%d})' if one.date else ''}, with an error of {one.error_pct:+.1f}%"
         for one in outliers
-    )
+    ]
+    each = listed(named, 10, "; ")
     message = (
         f"Far from the other gaugings: {each}. An outlier still counts in the rating and in gauged. "
         "Check its field notes, and correct it or set its category to unused."

@@ -12,7 +12,7 @@ from impact_kit import Z_95, caution, new, old, only_a, station
 from pumpflow import PumpflowError, Workspace
 from pumpflow.formats.config.config_folder import read_stations
 
-T = {2: 4.3027, 4: 2.7764, 9: 2.2622, 18: 2.1009}
+T = {2: 4.3027, 4: 2.7764, 9: 2.2622, 12: 2.1788}
 LATER = {"from": date(2020, 1, 6)}
 
 
@@ -232,14 +232,15 @@ def test_the_demos_s13_carries_its_real_gaugings(demo):
     table = pd.read_csv(files("pumpflow.sample_data") / "studies/S13/gaugings.csv")
     r = table.rpm / np.where(table.date < "1995-02", 1200, 1800)
     ratios = table.q_cfs / (197.3 * r - 2.4771 * table.tsh_ft**1.391 * r ** (1 - 2 * 1.391))
+    ratios = ratios.groupby(table.date).mean()  # one for each visit
     for rating in read_stations(demo.path).get("S13").ratings_of("2009"):
         assert (rating.gauged.ratio, rating.gauged.standard_error, rating.gauged.count) == pytest.approx(
-            (ratios.mean(), ratios.sem(), 19), abs=5e-5
+            (ratios.mean(), ratios.sem(), 13), abs=5e-5
         )
     impact = demo.impact("S13")
     assert (impact.verdict, impact.gauged.verdict) == ("reload", "keep")
     found = impact.gauged.volume_change_pct, margin(impact.gauged)
-    assert found == pytest.approx((106.725 * ratios.mean() - 100, 106.725 * T[18] * ratios.sem()), abs=0.01)
+    assert found == pytest.approx((106.725 * ratios.mean() - 100, 106.725 * T[12] * ratios.sem()), abs=0.01)
 
 
 def test_the_demos_s13_loses_a_quarter_percent_for_a_tenth_of_a_foot(demo):

@@ -243,6 +243,7 @@ def test_a_loaded_record_gives_each_bands_share_of_the_volume(cli, tmp_path):
     cfs_hours = np.array([0, 6 * 89.5, 12 * 9, 0])
     assert [band["volume_acft"] for band in bands] == pytest.approx(cfs_hours * 3600 / 43560)
     assert [band["volume_pct"] for band in bands] == pytest.approx(100 * cfs_hours / cfs_hours.sum())
+    assert [band["wanted"] for band in bands] == [0, 5, 5, 0]
     outcome = cli("rate", study)
     assert ("pumped volume %" in outcome.out, outcome.err) == (True, "")
     raised = write_study(tmp_path, 'units = ["1"]\nhead_bands_ft = [0, 2, 4]\ncenterline_ft = 2.5')
@@ -277,3 +278,20 @@ def test_a_report_gives_the_design_speed_in_its_own_unit(cli, tmp_path):
     (tmp_path / "hz.toml").write_text('station = "X"\ndesign_speed = 50\nspeed_unit = "Hz"\ncurve = "curve.csv"\n')
     assert cli("rate", "hz.toml", "--report", "r.html").status == 0
     assert re.search(r"the design speed:\s+50 Hz\.", (tmp_path / "r.html").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
+    ("flows", "words"),
+    [([100, 100.2, 99.8, 100.1, 98.9, 80], "beyond any pump's"), ([100, 96, 99, 93, 96, 91], "two standard errors")],
+)
+def test_a_fit_that_the_points_do_not_determine_is_offered_nowhere(cli, tmp_path, flows, words):
+    write_station(tmp_path, existing())
+    rows = "tsh_ft,q_cfs\n" + "".join(f"{head},{flow}\n" for head, flow in enumerate(flows, 1))
+    study = write_study(tmp_path, curve=None, gaugings=rows)
+    outcome = cli("rate", study, "--propose", "--report", "r.html")
+    assert (outcome.status, words in outcome.err, "fix = { c = 1.5 }" in outcome.err) == (2, True, True)
+    assert "[[ratings]]" not in outcome.out + (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert read_stations(tmp_path).get("X").proposed is None
+    result = rate_study(tmp_path, curve=None, gaugings=rows)
+    assert (result.ratings, result.rating_block, "curvature" in result.failed_checks) == ([], None, True)
+    assert rate_study(tmp_path, "fix = { c = 1.5 }", curve=None, gaugings=rows).rating_block

@@ -36,6 +36,9 @@ def test_every_command_gives_the_releases_json_files_and_exit_status(samples, se
     for one in released:
         if one["command"] == "verify":
             one["json"]["files"] += reloads  # each also stores its impact report
+        if one["command"] == "rate studies/G388/study.toml":  # it asked for gaugings where nothing was ever pumped
+            one["json"]["needs"]["wanted"] -= one["json"]["needs"]["bands"][2]["wanted"]
+            one["json"]["needs"]["bands"][2]["wanted"] = 0
     pairs = zip(released, json.loads(today), strict=True)
     assert [line for old, new in pairs for line in differences(old, new, old["command"])] == []
 

@@ -83,7 +83,7 @@ def test_a_time_is_looked_up_even_where_no_rating_is_in_force(workspace, rows):
     result = rate_study(workspace.path, gaugings=rows)
     found = [(one.tsh_ft, one.units, one.speeds_rpm, one.q_cfs, one.date.hour) for one in result.gaugings]
     assert found == [(1, ["1"], [1000], 99.5, 2), (2, ["1", "2"], [1000, 500], 66, 4)]
-    assert result.gauged.ratio == pytest.approx(1)
+    assert [one.error_pct for one in result.gaugings] == pytest.approx([0, 0], abs=1e-4)
     assert "no unit is named on line 3" in result.warnings[0]
 
 

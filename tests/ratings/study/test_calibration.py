@@ -5,6 +5,7 @@ import tomllib
 from datetime import datetime
 
 import numpy as np
+import pandas as pd
 import pytest
 import simulation
 from scipy.optimize import curve_fit
@@ -52,10 +53,14 @@ def test_both_ranges_are_printed(tmp_path):
 
 def test_scale_keeps_s13s_shape_and_fits_one_factor(tmp_path):
     result, curve = case(tmp_path, "s13c", 'calibrate = "scale"'), sample("S13/study").fit
-    assert (result.calibration.scale, result.calibration.standard_error) == pytest.approx((0.9714, 0.0148), abs=5e-5)
-    assert result.fit.estimates == pytest.approx(np.array([0.9714, 0.9714, 1]) * curve.estimates, rel=1e-4)
-    assert (result.gauged.ratio, result.gauged.standard_error) == pytest.approx((1, 0.0148 / 0.9714), abs=5e-5)
-    assert (result.warnings, blocks(result)[0]["degrees_of_freedom"]) == ([], 18)
+    table = pd.read_csv(CASES / "s13c.csv")
+    rated_cfs = case8(*curve.estimates, table.tsh_ft, table.rpm / np.where(table.date < "1995-02", 1200, 1800))
+    visits = (table.q_cfs / rated_cfs).groupby(table.date).mean()
+    scale, error = visits.mean(), visits.sem()
+    assert (result.calibration.scale, result.calibration.standard_error) == pytest.approx((scale, error))
+    assert result.fit.estimates == pytest.approx(np.array([scale, scale, 1]) * curve.estimates)
+    assert (result.gauged.ratio, result.gauged.standard_error) == pytest.approx((1, error / scale), abs=5e-6)
+    assert (result.warnings, blocks(result)[0]["degrees_of_freedom"]) == ([], 12)
 
 
 def test_at_the_gaugings_head_a_scaled_rating_has_their_error_and_not_the_curves(tmp_path):
@@ -250,3 +255,21 @@ def test_a_study_that_cannot_be_done_says_why(tmp_path, keys, gaugings, words):
     with pytest.raises(PumpflowError) as refusal:
         Workspace(tmp_path).rate(write_study(tmp_path, keys, gaugings=gaugings))
     assert words in str(refusal.value)
+
+
+def test_after_scaling_the_checks_quote_the_errors_of_the_scaled_rating(tmp_path):
+    keys = 'calibrate = "scale"\nfix = { a = 100, b = -0.5, c = 2 }'
+    result = rate_study(tmp_path, keys, curve=None, gaugings="tsh_ft,q_cfs\n4,79\n4,81\n")
+    assert (result.warnings, check(result, "Worst error").value) == ([], f"{100 * (80 / 79 - 1):+.2f}%")
+    assert check(result, "Signs").value.startswith(f"A = {100 * 80 / 92:.4g}")
+    curve = "q_cfs,tsh_ft\n99,1\n96,2\n91,3\n74,4\n75,5\n64,6\n51,7\n"
+    result = rate_study(tmp_path, 'calibrate = "scale"', curve, "tsh_ft,q_cfs\n2,85\n2,86\n")
+    assert (
+        f"on line 5, with an error at worst of {result.points[3].error_pct:+.1f}%"
+        in check(result, "Worst error").message
+    )
+
+
+def test_with_a_drift_an_outlier_is_quoted_as_the_table_has_it(tmp_path):
+    result = case(tmp_path, "outlier", 'calibrate = "drift"')
+    assert f"with an error of {result.gaugings[9].error_pct:+.1f}%" in check(result, "outliers").message
