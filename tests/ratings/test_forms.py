@@ -76,8 +76,9 @@ def test_it_has_what_ifs_an_interval_a_report_and_a_reload(workspace, tmp_path):
     write_station(tmp_path, archive="Q", units=UNITS, ratings=[RATING, TOY | {"covariance": [[18.2**2, 0], [0, 0]]}])
     impact = workspace.impact("EX", "new", report=tmp_path / "EX.html")
     change = 100 * (123 - 91) / 91  # and one standard error is 0.5 × 18.2 cfs, or 10% of 91
+    margin = 1.96 * (10**2 + (2.5 * 123 / 91) ** 2) ** 0.5  # with the bias that is assumed
     assert [impact.uncertainty.lower_pct, impact.uncertainty.upper_pct] == pytest.approx(
-        [change - 19.6, change + 19.6], abs=0.01
+        [change - margin, change + margin], abs=0.01
     )
     assert "Case 99: top = 300" in (tmp_path / "EX.html").read_text(encoding="utf-8")
     workspace.reload("EX", "new", reason="Toy")
