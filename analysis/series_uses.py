@@ -11,7 +11,7 @@ from pumpflow.engine.series import Series
 from pumpflow.engine.timeline import Period, periods_in, plan_of
 from pumpflow.plumbing.clock import ALWAYS, FOREVER, HOUR_MS, Span
 from pumpflow.plumbing.units import is_as_large_as
-from pumpflow.schemas.station import ARCHIVE, EARTHLY_STAGES_FT, SeriesList, Station
+from pumpflow.schemas.station import ARCHIVE, EARTHLY_STAGES_FT, METER, SeriesList, Station
 from pumpflow.schemas.status import ANY_DATUM
 
 STAGE, SPEED, OTHER = "stage", "speed or status", "other"
@@ -62,7 +62,8 @@ class SeriesUses:
     ) -> None:
         self._stored, self._by_name, self._groups = stored, dict[str, list[Use]](), groups or {}
         for station in stations:
-            for role, entries in [*station.gauges(), (ARCHIVE, station.archive or ())]:
+            meters = ((METER, entries) for entries, _ in station.meters())
+            for role, entries in [*station.gauges(), (ARCHIVE, station.archive or ()), *meters]:
                 for entry, span in zip(entries, spans_of_entries(entries), strict=True):
                     use = Use(station.for_entry(entry), entry.role_in(role), entries, span)
                     self._by_name.setdefault(entry.series, []).append(use)
@@ -79,11 +80,22 @@ class SeriesUses:
         names = series_id, *(self._stored[series_id].names if series_id in self._stored else ())
         return [group for name in names for group in self._groups.get(name, ())]
 
+    def stations_fed_by(self, series_id: str) -> set[str]:
+        """Return the stations whose flows rest on a series. A meter's station is not among them."""
+        return {use.station.name for use in self.of(series_id) if use.role != METER}
+
+    def is_flow(self, series: Series) -> bool:
+        """Return whether a series is a flow in cfs, by its unit or, if it has none, by its use."""
+        if series.unit:
+            return is_as_large_as(series.unit, "cfs")
+        return any(use.role in (METER, ARCHIVE) for use in self.of(series.id)) or bool(self.groups_of(series.id))
+
     def nature(self, series: Series) -> str | None:
-        """Return the kind of a series (`STAGE`, `SPEED`, `ARCHIVE` or `OTHER`), or None if it cannot be inferred."""
-        roles = {use.role for use in self.of(series.id)}
-        if roles:
+        """Return the kind of a series (`STAGE`, `SPEED`, `METER`, `ARCHIVE` or `OTHER`), or None if it is unknown."""
+        if roles := {use.role for use in self.of(series.id)} - {METER}:
             return ARCHIVE if ARCHIVE in roles else STAGE if roles <= set(STAGES) else SPEED
+        if self.of(series.id):
+            return METER
         if self.groups_of(series.id):
             return OTHER
         if series.unit:

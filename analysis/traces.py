@@ -4,16 +4,17 @@ The method is M4 aggregation (Jugel and others, 2014): each column of pixels kee
 reading.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.series import Readings
 from pumpflow.engine.timeline import periods_in, plan_of
 from pumpflow.kernels.extremes import find_extremes
-from pumpflow.plumbing.clock import DAY_MS, FOREVER, joined_spans
+from pumpflow.plumbing.clock import DAY_MS, FOREVER, Span, joined_spans
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Station
@@ -25,7 +26,7 @@ _MOST_LABEL_CHARACTERS = 200
 class Trace(Result):
     name: str  # what its legend says
     panel: str  # `stage`, `difference`, `flow`, or the name of a speed's panel
-    role: str  # such as `headwater`, `outlet`, `speed`, `flow`, `archive`, `raw` or `preview`
+    role: str  # such as `headwater`, `outlet`, `speed`, `flow`, `meter`, `archive`, `raw` or `preview`
     series: str | None  # the id of its series, if it is of readings
     holds: bool  # whether each value holds until the next, in place of running straight to it
     time_ms: list[int]  # milliseconds since 1970 on the workspace's clock
@@ -152,6 +153,31 @@ def steps_of(day: Ints, mean: Floats, columns: Columns) -> Readings:
     every = every[(day[0] <= every) & (every <= day[-1] + 1)] if len(day) else every[:0]
     value = np.append(mean, np.nan)[np.where(np.isin(every, day), day.searchsorted(every), -1)]
     return outline(points_of(every * DAY_MS, value), columns)
+
+
+def summed_meters(meters: Sequence[Gauge], start: int, stop: int) -> Readings:
+    """Return the sum of some meters in [start, stop], as held readings. It is unknown wherever one of them is."""
+    held = [_held(meter, start, stop) for meter in meters]
+    time = np.unique(np.concatenate([one.time for one in held]))
+    return points_of(time, np.sum([one.value[one.time.searchsorted(time, "right") - 1] for one in held], axis=0))
+
+
+def metered_days(meters: Sequence[Gauge], span: Span) -> Floats:
+    """Return the mean of some meters' sum on each of a span's whole days, or NaN if any part of the day is unknown."""
+    midnights = np.arange(*span, DAY_MS)
+    held = (_held(meter, *span) for meter in meters)
+    volumes = [np.add.reduceat(value[:-1] * np.diff(time), time.searchsorted(midnights)) for time, value, _ in held]
+    return np.asarray(np.sum(volumes, axis=0) / DAY_MS)
+
+
+def _held(meter: Gauge, start: int, stop: int) -> Readings:
+    """Return a meter's readings in a span, and the one that holds at each end and at each midnight."""
+    found = meter.around(start, stop)
+    found.value[meter.marker_rows(found)] = np.nan
+    found.value[-2] = np.nan  # The last reading only ends the hold before it.
+    cuts = np.concatenate([[start, stop], np.arange(start // DAY_MS * DAY_MS + DAY_MS, stop, DAY_MS)])
+    time = np.union1d(found.between(start, stop).time, cuts)
+    return points_of(time, found.value[found.time.searchsorted(time, "right") - 1])
 
 
 def outlet_lines(station: Station, columns: Columns) -> Iterator[Line]:

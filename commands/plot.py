@@ -20,10 +20,12 @@ from pumpflow.analysis.traces import (
     Line,
     Traces,
     bands_in_view,
+    metered_days,
     outlet_lines,
     outline,
     points_of,
     steps_of,
+    summed_meters,
     thinned,
 )
 from pumpflow.commands.correct.correct import CorrectOptions
@@ -43,6 +45,7 @@ from pumpflow.commands.record.view import View
 from pumpflow.commands.text import Lines, Output
 from pumpflow.engine.corrected import markers_of
 from pumpflow.engine.gauges import STAGES, Gauge, Link, convert_datum, spans_of_entries
+from pumpflow.engine.metering import Meter
 from pumpflow.engine.series import NO_READINGS, Readings, Series, in_pieces, joined, read_whole
 from pumpflow.engine.subdaily import breakpoint_flows
 from pumpflow.plumbing.arrow import as_numpy
@@ -71,7 +74,7 @@ from pumpflow.schemas.daily import Daily, Dates
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import option
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.station import SeriesList, Station
+from pumpflow.schemas.station import METER, SeriesList, Station
 from pumpflow.schemas.status import datums_in
 from pumpflow.store.cache import ReadOnlyCache
 from pumpflow.store.change import rehearsing
@@ -252,6 +255,8 @@ class _Chart:
         self._units, self._panels = OutputUnits(self._station.system), dict[str, str]()
         self._own = [entry for role, entries in self._station.gauges() for entry in self._entries_of(role, entries)]
         self._record_ms = self._period_of_record()
+        self._meters = list(self._usable_meters())
+        self._own += self._meter_entries()
         start = min(self._record_ms[0], stop - DAY_MS) if start == ALWAYS else start
         stop = max(self._record_ms[1], start + DAY_MS) if stop == FOREVER else stop
         self._columns = Columns(start, stop, min(width, stop - start))
@@ -262,6 +267,9 @@ class _Chart:
         per_ft, per_cfs = self._units.value("ft", 1.0), self._units.value("cfs", 1.0)
         factors, sources = {"stage": per_ft, _DIFFERENCE: per_ft, "flow": per_cfs}, dict[str, int]()
         stage, flow = f"Stage ({self._units.label('ft')} {self._station.datum})", f"Flow ({self._units.label('cfs')})"
+        gauges = dict[str, str]()
+        for entry in self._own:  # A meter may be a unit's status too.
+            gauges.setdefault(entry.series.id, entry.role)
         return Traces(
             station=self._station.name,
             revision=self._view.snapshot.number,
@@ -276,7 +284,7 @@ class _Chart:
             traces=[line.trace(columns, factors.get(line.panel, 1.0), sources) for line in lines],
             bands=_bands(self._flows, {entry.series.id for entry in self._own}, self._columns),
             sources=list(sources),
-            gauges={entry.series.id: entry.role for entry in self._own},
+            gauges=gauges,
             neighbours={
                 entry.series.id: neighbour
                 for entry in self._own
@@ -350,7 +358,8 @@ class _Chart:
         if series.is_daily and line.panel == "flow":
             return reader.daily(series, line)
         line, stop = reader.read(entry), within[1]
-        if stop == FOREVER and self._station.hold_last_stop and line.points.value[-1:].tolist() == [0]:
+        is_stopped = line.panel != "flow" and line.points.value[-1:].tolist() == [0]
+        if stop == FOREVER and self._station.hold_last_stop and is_stopped:
             stop = self._record_ms[1]
         return line.held_within(within[0], stop)
 
@@ -376,18 +385,35 @@ class _Chart:
                 yield Line(f"{series.id} − {other.id}, daily", _DIFFERENCE, "preview" if only else "overlay", points)
 
     def _overlaid(self) -> Iterator[_Entry]:
-        like = next((entry.series.id for entry in self._own if entry.role in STAGES), None)
+        view, like = self._view, next((entry.series.id for entry in self._own if entry.role in STAGES), None)
+        uses = SeriesUses(view.stations.good.values(), view.snapshot.index.series, view.settings.groups_by_series())
         for name in dict.fromkeys(self._overlay):
             with self._if_possible():
-                series = self._flows.record.series(self._view.snapshot.find(name).id, like)
+                series = self._flows.record.find(name)
                 if not (series.before(self._columns.stop) and series.at_or_after(self._columns.start)):
                     raise InputError(f"{name} has no readings on these dates.")
-                nature = SeriesUses(self._view.stations.good.values(), self._view.snapshot.index.series).nature(series)
-                panel = "stage" if nature in (STAGE, None) else "flow" if series.unit == "cfs" else f"series {name}"
-                if panel.startswith("series"):
+                own, nature = next((own for own in self._own if own.series.id == series.id), None), uses.nature(series)
+                if uses.is_flow(series):
+                    panel = "flow"
+                elif nature in (STAGE, None):
+                    panel, series = "stage", self._flows.record.series(series.id, like)
+                elif own:
+                    panel = own.line.panel
+                else:
+                    panel = f"series {name}"
                     self._panels[panel] = name if nature == SPEED else f"{name} ({series.unit or 'no unit'})"
-                station = next((own.station for own in self._own if own.series.id == series.id), self._station)
-                yield _Entry(Line(name, panel, "overlay", NO_READINGS), series, (ALWAYS, FOREVER), station, "overlay")
+                line = Line(name, panel, "overlay", NO_READINGS)
+                yield _Entry(line, series, (ALWAYS, FOREVER), own.station if own else self._station, "overlay")
+
+    def _usable_meters(self) -> Iterator[Meter]:
+        for entries, units in self._station.meters():
+            with self._if_possible():
+                yield Meter.of(self._station, entries, units, self._flows.record)
+
+    def _meter_entries(self) -> Iterator[_Entry]:
+        for link in (link for meter in self._meters for link in meter.gauge.links):
+            line = Line(f"Meter {link.name}", "flow", METER, NO_READINGS)
+            yield _Entry(line, link.series, (link.start, link.stop), self._station, METER)
 
     def _flow_lines(self, pending: Sequence[Correction]) -> Iterator[Line]:
         flows, columns, in_use, proposed = self._flows, self._columns, self._station.in_use, self._station.proposed
@@ -395,29 +421,58 @@ class _Chart:
             yield from _daily_lines("Archive", "archive", archive_with_reloads(self._view, self._station), columns)
         with self._if_possible():
             yield from _daily_lines(f"Set {in_use}, daily", "flow", flows.daily(in_use), columns)
-            yield from _breakpoint_lines(flows, columns)
+            yield from _breakpoint_lines("At each instant", flows, range(len(self._station.units)), columns)
+        if self._meters:
+            with self._if_possible():
+                yield from self._metered_lines()
         if proposed and proposed != in_use:
             with self._if_possible():
                 yield from _daily_lines(f"Set {proposed}, proposed", "proposed", flows.daily(proposed), columns)
-        if pending:
+        if pending and not all(correction.is_of_meter for correction in pending):
             with self._if_possible():
                 after = StationFlows(self._view, self._station.name, pending, warns=False).daily(in_use)
                 yield from _daily_lines("With the correction", "preview", after, columns)
+
+    def _metered_lines(self) -> Iterator[Line]:
+        """Yield the metered flow of the station. If only some units have a meter, yield their computed flow too."""
+        station, columns, (first, last) = self._station, self._columns, self._record_ms
+        meters = [meter for meter in self._meters if len(meter.units) == len(station.units)][-1:] or self._meters
+        units, gauges = sorted(n for meter in meters for n in meter.units), [meter.gauge for meter in meters]
+        names = f"unit{'s' * (len(units) > 1)} {listed([station.units[n].name for n in units], 3)}"
+        of_units = f", {names}" * (len(units) < len(station.units))
+        start, stop = max(columns.start // DAY_MS * DAY_MS, first), min(-(-columns.stop // DAY_MS) * DAY_MS, last)
+        if start >= stop:
+            return
+        means = np.concatenate(in_threads(partial(metered_days, gauges), split_span(start, stop, BLOCK_MS)))
+        points = steps_of(np.arange(start, stop, DAY_MS) // DAY_MS, means, columns)
+        yield Line(f"Metered, daily{of_units}", "flow", "metered", points)
+        if len(self._meters) > 1 and _shows_instants(columns):
+            points = outline(summed_meters(gauges, columns.start, columns.stop), columns)
+            yield Line(f"Metered{of_units}", "flow", "metered instants", points)
+        if of_units:
+            by_unit = self._flows.daily_by_unit(station.in_use)
+            daily = replace(by_unit[0], flow=np.sum([by_unit[n].flow for n in units], axis=0))
+            yield from _daily_lines(f"Set {station.in_use}, daily{of_units}", "flow", daily, columns)
+            yield from _breakpoint_lines(f"At each instant{of_units}", self._flows, units, columns)
 
 
 def _daily_lines(name: str, role: str, daily: Daily, columns: Columns) -> list[Line]:
     return [Line(name, "flow", role, steps_of(daily.day, daily.flow, columns))] if len(daily) else []
 
 
-def _breakpoint_lines(flows: StationFlows, columns: Columns) -> Iterator[Line]:
+def _shows_instants(columns: Columns) -> bool:
+    return columns.stop - columns.start <= _MOST_DAYS_OF_BREAKPOINTS * DAY_MS
+
+
+def _breakpoint_lines(name: str, flows: StationFlows, units: Sequence[int], columns: Columns) -> Iterator[Line]:
     inputs, station, (start, stop, _) = flows.inputs, flows.station, columns
     days = np.arange(max(start // DAY_MS, inputs.first_day), min(-(-stop // DAY_MS), inputs.stop_day))
-    if len(days) and stop - start <= _MOST_DAYS_OF_BREAKPOINTS * DAY_MS:
-        pieces = breakpoint_flows(inputs, flows.plan(station.in_use), range(len(station.units)), days)
+    if len(days) and _shows_instants(columns):
+        pieces = breakpoint_flows(inputs, flows.plan(station.in_use), units, days)
         found = joined([points_of(time, flow) for time, flow, _ in pieces])
         first, last = found.time.searchsorted([start, stop])
         points = outline(found.part(slice(max(first - 1, 0), last + 1)), columns)
-        yield Line("At each instant", "flow", "breakpoints", points, FOREVER)
+        yield Line(name, "flow", "breakpoints", points, FOREVER)
 
 
 def _bands(flows: StationFlows, series: Collection[str], columns: Columns) -> list[Band]:

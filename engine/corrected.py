@@ -16,7 +16,7 @@ from pumpflow.engine.markers import DeferredSearch, Markers
 from pumpflow.engine.series import NO_READINGS, Basis, Readings, Series
 from pumpflow.plumbing.clock import ALWAYS, BLOCK_MS, FOREVER, Span, joined_spans
 from pumpflow.schemas.arrays import Bools, Bytes, Ints
-from pumpflow.schemas.correction import ADDITIVE, Correction, GapEnds, RecordedCorrection
+from pumpflow.schemas.correction import ADDITIVE, FLOW_UNITS, Correction, GapEnds, RecordedCorrection
 from pumpflow.schemas.errors import InputError
 
 _STATUS_BITS = 8
@@ -234,7 +234,9 @@ def as_used_today(
     old = made.correction
     alike = (other.revision for other in (made, *reverted) if other.correction.adjusts_like(old))
     included_as = tuple(sorted(included.intersection(alike))) if included else ()
-    is_speed, unit = old.is_speed or is_speed, amount_unit if old.kind in ADDITIVE else None
+    amount_unit = amount_unit or (old.unit if old.is_of_meter else None)
+    is_meter = amount_unit in FLOW_UNITS
+    is_speed, unit = old.is_speed or is_speed or is_meter, amount_unit if is_meter or old.kind in ADDITIVE else None
     if (is_speed, unit, included_as) == (old.is_speed, old.unit, old.included_as):
         return made
     return made._replace(correction=old._replace(is_speed=is_speed, unit=unit, included_as=included_as))

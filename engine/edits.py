@@ -180,6 +180,9 @@ def _missing(editor: Editor, correction: Correction, *_: int) -> None:
     """Mark the readings in a span as missing. A speed carried into the span from earlier becomes unknown there too."""
     readings, start = editor.readings, correction.start
     inside = readings.rows(start, correction.stop)
+    if inside and correction.is_of_meter and start < correction.end:
+        # A meter is unknown for just the span, where a speed stays so until its next reading.
+        return _put_and_resume(editor, correction, _unknown_at(start))
     for piece, rows in inside:
         piece.value[rows] = np.nan
         piece.status[rows] |= status.MISSING
@@ -199,7 +202,7 @@ def _adjust(editor: Editor, correction: Correction, start: int, stop: int) -> No
         value = piece.value[rows]
         are_markers = editor.are_markers(value)
         changes = True if are_markers is None else ~are_markers
-        if correction.is_speed and correction.kind != "scale":
+        if correction.is_speed and correction.kind != "scale" and not correction.is_of_meter:
             changes = changes & (value > 0)
         if correction.included_as:
             changes = changes & ~editor.are_exempt(correction.included_as, piece.status[rows])

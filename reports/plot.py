@@ -33,7 +33,11 @@ _STYLES = {  # the colour, width and dash of each role
     "flow": (_BLUE, 1.5, "solid"),
     "proposed": (_PURPLE, 1.4, "dash"),
     "breakpoints": (_GREY, 0.7, "solid"),
+    "meter": ("#e3a587", 0.9, "solid"),
+    "metered": (_VERMILION, 2.4, "6px,2px"),
+    "metered instants": (_VERMILION, 1.1, "solid"),
 }
+_BEHIND = ("tailwater", "meter")  # A tide would hide the headwater, and the meters the flows.
 _FURTHER_DASHES = ("dashdot", "8px,2px", "2px,5px", "12px,3px,2px,3px,2px,3px")
 _MOST_DASHED_STEPS = 2500  # Beyond this, dashes are too close to see, and slow to draw.
 _LANES = {"finding": ("Findings", _VERMILION), "correction": ("Corrected", _GREEN), "approved": ("Approved", _BLUE)}
@@ -61,10 +65,17 @@ def plot_figure(drawn: Traces, findings: Sequence[Finding], metadata: Mapping[st
     title = f"{drawn.station}, at revision {drawn.revision}" + " (synthetic data)" * is_synthetic(metadata)
     figure = go.Figure(layout=_layout(drawn, axes, title))
     seen = Counter[tuple[str, str]]()
-    for trace in sorted(drawn.traces, key=lambda trace: trace.role != "tailwater"):  # A tide would hide the headwater.
+    are_meters_grouped = sum(trace.role == "meter" and bool(trace.value) for trace in drawn.traces) > 1
+    for trace in sorted(drawn.traces, key=lambda trace: trace.role not in _BEHIND):
         if trace.value:
-            figure.add_trace(_line(trace, axes[trace.panel], seen[trace.panel, trace.role]))
+            line = _line(trace, axes[trace.panel], seen[trace.panel, trace.role])
+            if trace.role == "meter" and are_meters_grouped:
+                line.update(legendgroup="meters", showlegend=False)
+            figure.add_trace(line)
             seen[trace.panel, trace.role] += 1
+    if are_meters_grouped:
+        key = replace(next(trace for trace in drawn.traces if trace.role == "meter"), time_ms=[0], value=[None])
+        figure.add_trace(_line(key, axes["flow"], 0).update(name="Each meter", legendgroup="meters"))
     found = [
         Band("finding", to_ms(one.from_), to_ms(one.to), as_flags(one.message))
         for one in findings
@@ -126,7 +137,7 @@ def _line(trace: Trace, axis: str, earlier_alike: int) -> go.Scatter:
     colour, width, dash = _STYLES[trace.role]
     if trace.holds and len(value) > _MOST_DASHED_STEPS:
         width, dash = max(width / 2, 1), "solid"
-    if earlier_alike and trace.role not in ("speed", "status"):
+    if earlier_alike and trace.role not in ("speed", "status", "meter"):
         dash = _FURTHER_DASHES[(earlier_alike - 1) % len(_FURTHER_DASHES)]
     is_known = np.pad(~np.isnan(value), 1)
     is_lone = is_known[1:-1] & ~is_known[:-2] & ~is_known[2:]  # A reading between two gaps makes no line.

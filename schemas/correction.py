@@ -6,7 +6,7 @@ from pathlib import PureWindowsPath
 from typing import Any, Literal, NamedTuple, Self, get_args
 
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, time_text, to_date, to_datetime
-from pumpflow.plumbing.units import FOOT_M
+from pumpflow.plumbing.units import UNITS
 from pumpflow.schemas.result import Result
 
 Kind = Literal["delete", "missing", "offset", "drift", "scale", "clock", "set", "replace", "fill"]
@@ -14,6 +14,7 @@ KINDS: tuple[str, ...] = get_args(Kind)
 ADJUSTMENTS = ("offset", "drift", "scale", "clock")  # the kinds that a source may have applied to its own readings
 
 ADDITIVE = ("offset", "drift")  # the kinds whose amounts have their series' unit
+FLOW_UNITS = tuple(name for name, unit in UNITS.items() if unit.base == "cfs")
 
 MINUTE_MS = 60_000
 
@@ -37,11 +38,11 @@ class Correction(NamedTuple):
     statuses: int = 0  # the bits that are set on some of those
     gaps: tuple[tuple[int, int], ...] = ()  # the times of the good readings on either side of each that was filled
     max_gap_ms: int = 0  # the longest step over which a fill takes the stage to be known
-    is_speed: bool = False  # or a status: whether each of its series' readings holds until the next
+    is_speed: bool = False  # or a status or a meter: whether each of its series' readings holds until the next
     holds_last_stop: bool = False  # whether its stations believe a stop beyond the series' last reading
     system: str | None = None  # in which readings with no unit were taken, if there were any and its values rest on it
     ends: tuple[GapEnds, ...] = ()  # of each gap, as the fill found them. Format 2 did not keep them
-    unit: str | None = None  # in which amounts are shown, if a metric station uses the stage. They are stored in feet
+    unit: str | None = None  # in which a meter's or a metric stage's amounts are shown. They are stored in cfs or ft
     # The revisions, its own or those of reverted ones like it, that some load's values include. Set as it is read.
     included_as: tuple[int, ...] = ()
 
@@ -88,17 +89,26 @@ class Correction(NamedTuple):
         return any(max(start, first) < min(stop, last) for first, last in self.spans)
 
     @property
+    def is_of_meter(self) -> bool:
+        """Whether its series is a flow meter, whose readings hold as a speed's do, but never mean a stop."""
+        return self.unit in FLOW_UNITS
+
+    @property
+    def shown_unit(self) -> str | None:
+        return self.unit if self.kind in (*ADDITIVE, "set") else None
+
+    @property
     def shown_amounts(self) -> tuple[float | None, ...]:
-        """The amounts `by` and `by_end` in the user's unit, rounded to remove the error of converting from feet."""
-        amounts = self.by, self.by_end
-        return tuple(by and float(f"{by * FOOT_M:.14g}") for by in amounts) if self.unit == "m" else amounts
+        """`by`, `by_end` and `value` in the user's unit, rounded to remove the error of converting them."""
+        amounts, size = (self.by, self.by_end, self.value), UNITS[self.shown_unit or "ft"].size
+        return amounts if size == 1 else tuple(one and float(f"{one / size:.14g}") for one in amounts)
 
     def label(self) -> str:
         """Describe the correction in a few words, such as `offset by 0.1 from 2020-01-01`."""
         amounts = " to ".join(f"{amount:.12g}" for amount in self.shown_amounts if amount is not None)
-        unit = "min" if self.kind == "clock" else self.unit or ""
-        how = f" by {amounts} {unit}".rstrip() if amounts else ""
-        how += f" to {self.value:.12g}" if self.value is not None else f" like {self.like}" if self.like else ""
+        unit = "min" if self.kind == "clock" else self.shown_unit or ""
+        how = f" {'to' if self.kind == 'set' else 'by'} {amounts} {unit}".rstrip() if amounts else ""
+        how += f" like {self.like}" if self.like else ""
         how += f" with {PureWindowsPath(self.file).name}" if self.file else ""  # which splits at either slash
         return f"{self.kind}{how} {span_words(self.start, self.stop)}"
 
@@ -132,7 +142,7 @@ class CorrectionEntry(Result):
     to: datetime | None  # the last instant of its span, or null if that is open
     by: float | None  # the amount, the factor or the minutes; for a drift, the amount at the start
     by_end: float | None  # a drift's amount at the end
-    unit: str | None  # `m` or `ft`, for the amounts of a stage that a metric station uses; otherwise null
+    unit: str | None  # of the amounts: `m` or `ft` for a stage that a metric station uses, `m3/s` or `cfs` for a meter
     value: float | None  # the value that `set` holds
     like: str | None  # the gauges that a fill followed, or null for the straight line
     file: str | None  # the file that a replacement came from
@@ -147,9 +157,9 @@ class CorrectionEntry(Result):
         revision, user, time, correction = made if isinstance(made, RecordedCorrection) else (None, None, None, made)
         first = None if correction.start == ALWAYS else to_datetime(correction.start)
         last = None if correction.stop == FOREVER else to_datetime(correction.stop - 1)
-        names = ["series", "kind", "unit", "value", "like", "file", "reason"]
-        keys = {name: getattr(correction, name) for name in names}
-        keys["by"], keys["by_end"] = correction.shown_amounts
+        names = ["series", "kind", "like", "file", "reason"]
+        keys: dict[str, Any] = {name: getattr(correction, name) for name in names} | {"unit": correction.shown_unit}
+        keys["by"], keys["by_end"], keys["value"] = correction.shown_amounts
         gaps = len(correction.gaps) if correction.kind == "fill" else None
         who: dict[str, Any] = {"revision": revision, "user": user, "time": time}
         return cls(from_=first, to=last, gaps_filled=gaps, summary=correction.label(), **who, **keys, **more)

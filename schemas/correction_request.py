@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pumpflow.plumbing.clock import ALWAYS, FIRST_YEAR, FOREVER, LAST_YEAR
 from pumpflow.plumbing.mentions import mention
-from pumpflow.schemas.correction import ADDITIVE, KINDS, MINUTE_MS, Correction
+from pumpflow.schemas.correction import ADDITIVE, FLOW_UNITS, KINDS, MINUTE_MS, Correction
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.reading_options import EVERY_SERIES, FileOptions
 
@@ -22,7 +22,7 @@ _WHAT_TO_GIVE = {
     "drift": "Give the amounts to add at the start and at the end, such as 0 and -0.12.",
     "scale": "Give the factor, such as 1.5.",
     "clock": "Give the minutes to add to its times, such as -60 for a clock that was an hour fast.",
-    "set": "Give the speed or status that held.",
+    "set": "Give the speed, status or metered flow that held.",
     "replace": "Name the file that has the readings.",
 }
 
@@ -90,10 +90,11 @@ class CorrectionRequest:
                 raise self.error(f"{self.kind} needs {self.called(key)}", _WHAT_TO_GIVE[self.kind])
             if getattr(self, key) is not None and key not in (*needed, *_MAY_HAVE.get(self.kind, ())):
                 raise self.error(f"{self.kind} does not take {self.called(key)}", "Leave it out.")
-        if self.unit and self.kind not in ADDITIVE:
+        if self.unit and self.kind not in ADDITIVE and not (self.kind == "set" and self.unit in FLOW_UNITS):
             raise self.error(f"{self.kind} does not take {self.called('unit')}", "Leave it out.")
-        if self.unit not in (None, "ft", "m"):
-            raise self.error(f"{self.called('unit')} is {self.unit}", "Give ft or m, or leave it out.")
+        if self.unit not in (None, "ft", "m", *FLOW_UNITS):
+            cure = f"Give ft or m, or for a meter one of {', '.join(FLOW_UNITS)}. Or leave it out."
+            raise self.error(f"{self.called('unit')} is {self.unit}", cure)
 
     def _check_span(self) -> None:
         if self.kind not in ("offset", "scale") and (self.start == ALWAYS or self.stop == FOREVER):

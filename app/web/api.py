@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 from pumpflow.analysis.impact import Impact
 from pumpflow.commands.approve import APPROVE_OUTPUT, ApproveOptions, approve
 from pumpflow.commands.check import CheckOptions, check
-from pumpflow.commands.correct.correct import CorrectOptions, correct, correction_lines
+from pumpflow.commands.correct.correct import CorrectOptions, about_no_effect, correct, correction_lines
 from pumpflow.commands.diff import DIFF_OUTPUT, DiffOptions, diff
 from pumpflow.commands.explain import EXPLAIN_OUTPUT, ExplainOptions, explain
 from pumpflow.commands.history import HistoryOptions, history
@@ -144,6 +144,7 @@ class Changes:
         self._uploads.keep([options.file] if done.revision and options.file else [])
         shown = (units := options.output_units).converted(done)
         lines = [line for made in shown.corrections for line in correction_lines(made, units)]
+        lines += () if done.effects else about_no_effect(done.corrections)
         html = render("effect.html", lines=lines, effects=shown.effects, volume=units.label("acft"))
         followed = [gap.like for made in done.corrections for gap in made.gaps if gap.like]
         stands = next((made.revision for made in done.corrections if made.repeated), None)

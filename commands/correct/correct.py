@@ -58,9 +58,11 @@ class CorrectOptions(UnitsOptions, SpanOptions, ReadingOptions):
     kind: str | None = argument(None, ", ".join(KINDS), "KIND")
     at: DayOrTime | None = option(None, "a span of one instant, or of a date's whole day", "TIME")
     by: Many[float] = option(
-        (), "the amount, factor or minutes, as a number; for a drift, two. The option unit says ft or m", "X"
+        (),
+        "the amount, factor or minutes, as a number; for a drift, two. The option unit says ft, m or a unit of flow",
+        "X",
     )
-    value: float | None = option(None, "for set: the speed or status that held", "X")
+    value: float | None = option(None, "for set: the speed, status or metered flow that held", "X")
     like: str | None = option(None, "for fill: the gauge to follow (default: a straight line)", "SERIES|auto")
     max_hours: float | None = option(None, "for fill: the longest gap (default: 24 for a straight line)", "N")
     file: FilePath | None = option(None, "for replace, the readings; alone, a CSV or xlsx file of corrections", "FILE")
@@ -147,7 +149,7 @@ def trying_file(view: View, file: Path) -> Iterator[tuple[View, list[str]]]:
         refuse_implausible(pending.corrections, pending.uses, pending.standing.corrected, pending.record.corrected)
         for warning in pending.warnings:
             log.warning(warning)
-        stations = sorted({use.station.name for entry in entries for use in pending.uses.of(entry.series)})
+        stations = sorted({name for entry in entries for name in pending.uses.stations_fed_by(entry.series)})
         yield replace(pending.view, pending=pending.corrections), stations
 
 
@@ -220,7 +222,7 @@ def _effects(pending: PendingCorrections, asked_for: Collection[str]) -> list[Ef
         log.warning(warning)
     for name in view.stations.broken:
         log.warning(f"The station file of {name} has a mistake, so any effect on it is unknown.")
-    stations = sorted({use.station.name for key in asked_for for use in pending.uses.of(key)})
+    stations = sorted({name for key in asked_for for name in pending.uses.stations_fed_by(key)})
     names = [*stations, *sorted({group for key in asked_for for group in pending.uses.groups_of(key)})]
     effects = [_effect_on(view, pending.uses, name, pending.corrections) for name in in_steps(names, str)]
     for warning in about_approved_days(view, series, pending.corrections):
@@ -299,9 +301,20 @@ def _correct_text(done: Corrected, options: CorrectOptions) -> Lines:
         yield from correction_lines(correction, units)
     if done.effects:
         yield from table(_EFFECT_COLUMNS, map(_effect_cells, done.effects), "  ", units=units)
-    elif not all(correction.repeated for correction in done.corrections):
-        yield "No effect on a station's flows is known."
+    else:
+        yield from about_no_effect(done.corrections)
     yield done.headline()
+
+
+def about_no_effect(corrections: Sequence[NewCorrection]) -> Lines:
+    """Yield the sentence that stands in place of an empty table of effects."""
+    if new := [correction for correction in corrections if not correction.repeated]:
+        is_meters = all(correction._changes_no_flow for correction in new)
+        yield (
+            "No flow changes, because flows are only compared with a meter."
+            if is_meters
+            else "No effect on a station's flows is known."
+        )
 
 
 def correction_lines(correction: NewCorrection, units: OutputUnits) -> Lines:

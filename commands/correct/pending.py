@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from pumpflow.analysis.filling import BackTest, Filling, FillMethod, Gap, plan_filling
 from pumpflow.analysis.repeats import find_repeated
-from pumpflow.analysis.series_uses import OTHER, SPEED, STAGE, SeriesUses
+from pumpflow.analysis.series_uses import SPEED, STAGE, SeriesUses
 from pumpflow.commands.load.reading_options import reader_context
 from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.commands.record.view import View
@@ -23,15 +23,15 @@ from pumpflow.engine.series import Readings, Series, in_pieces, joined, one_read
 from pumpflow.formats.readings.read import read_readings
 from pumpflow.plumbing.clock import ALWAYS, FIRST_YEAR, FOREVER, LEEWAY_MS, Span, now_ms, span_text, time_text, to_ms
 from pumpflow.plumbing.mentions import mention
-from pumpflow.plumbing.units import FOOT_M, is_as_large_as
+from pumpflow.plumbing.units import FOOT_M, UNITS, is_as_large_as
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas import status
 from pumpflow.schemas.codes import Codebook
-from pumpflow.schemas.correction import ADDITIVE, Correction, CorrectionEntry, span_words
+from pumpflow.schemas.correction import ADDITIVE, FLOW_UNITS, Correction, CorrectionEntry, span_words
 from pumpflow.schemas.correction_request import AUTO, CorrectionRequest
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import ReadNotes, SeriesInfo
-from pumpflow.schemas.station import ARCHIVE
+from pumpflow.schemas.station import ARCHIVE, METER
 from pumpflow.store.series.intake import in_time_order, with_steps_apart
 from pumpflow.store.series.parts import readings_of, store_readings
 
@@ -49,6 +49,7 @@ class NewCorrection(CorrectionEntry):
     readings: int = 0  # the readings that were in its span; for `fill` and `replace`, those that it adds
     gaps: list[Gap] = field(default_factory=list)  # every gap that a fill met
     back_tests: list[BackTest] = field(default_factory=list)  # of each way in which a fill filled them
+    _changes_no_flow: bool = False  # whether its series serves only as a meter
 
 
 class PendingCorrections:
@@ -88,7 +89,8 @@ class PendingCorrections:
             readings = self._readings_in(request, series, correction)
         self.warnings += warnings
         self._keep(request, correction, _clock_warnings(correction, series) if request.kind == "clock" else ())
-        return NewCorrection.of(correction, readings=readings)
+        is_only_meter = correction.is_of_meter and not self.uses.groups_of(series.id)
+        return NewCorrection.of(correction, readings=readings, _changes_no_flow=is_only_meter)
 
     def _keep(self, request: CorrectionRequest, correction: Correction, warnings: Iterable[str]) -> None:
         self.warnings += map(request.with_place, warnings)
@@ -109,14 +111,17 @@ class PendingCorrections:
         nature = self.uses.nature(series)
         self._check_suits(request, series, nature)
         correction = request.correction(series.id)
-        if nature == SPEED or request.kind == "set":
+        if nature == METER:
+            system = self._assumed_system(series.id) if request.kind in (*ADDITIVE, "set", "replace") else None
+            correction = correction._replace(is_speed=True, unit=self.standing.amount_unit(series.id), system=system)
+        elif nature == SPEED or request.kind == "set":
             stations = [use.station for use in self.uses.of(series.id)]
             holds = bool(stations) and all(station.hold_last_stop for station in stations)
             correction = correction._replace(is_speed=True, holds_last_stop=holds)
         elif request.kind in (*ADDITIVE, "fill", "replace"):
             correction = correction._replace(system=self._assumed_system(series.id))
-        if request.kind in ADDITIVE:
-            correction = self._in_feet(request, correction, nature)
+        if request.kind in ADDITIVE or request.unit or (request.kind == "set" and nature == METER):
+            correction = self._in_stored_unit(request, correction, nature)
         self._check_times(request, correction)
         return series, correction
 
@@ -162,22 +167,30 @@ class PendingCorrections:
             )
         return self.record.series(other.id, series.id)
 
-    def _in_feet(self, request: CorrectionRequest, correction: Correction, nature: str | None) -> Correction:
-        """Return a correction with its amounts converted to feet, from the requested unit or the stations' unit."""
+    def _in_stored_unit(self, request: CorrectionRequest, correction: Correction, nature: str | None) -> Correction:
+        """Return a correction with its amounts converted to feet or cfs, from the requested unit or the stations'."""
         name, unit = correction.series, self.standing.amount_unit(correction.series)
-        if request.unit and nature not in (STAGE, None):
+        if request.unit and nature == METER and request.unit not in FLOW_UNITS:
+            cure = f"Give one of {', '.join(FLOW_UNITS)}."
+            raise request.error(f"{name} is a flow meter, so its amounts are not in {request.unit}", cure, "unit")
+        if request.unit and nature != METER and (request.unit in FLOW_UNITS or nature not in (STAGE, None)):
+            what = "a flow meter" if request.unit in FLOW_UNITS else "a stage"
             raise request.error(
-                f"{name} is not a stage, so its amounts are not in {request.unit}", "Give no unit.", "unit"
+                f"{name} is not {what}, so its amounts are not in {request.unit}", "Give no unit.", "unit"
             )
         # Where the readings declare no unit, `Correction.system` catches a wrong guess once the file is mended.
         is_unknown = self.view.stations.broken and not (self.uses.of(name) or correction.system)
-        if not request.unit and nature == STAGE and (unit == "ft" or is_unknown):
+        is_shared = len({measure.system for measure in self.standing.measures(name)}) > 1
+        if not request.unit and nature in (STAGE, METER) and (is_shared or is_unknown):
             why = "a station file has a mistake" if is_unknown else f"stations of both systems use {name}"
-            cure = f"Give {request.called('unit')}, as ft or m."
-            raise request.error(f"the amount could be in feet or metres, because {why}", cure)
-        foot = FOOT_M if (request.unit or unit) == "m" else 1
-        by, by_end = (amount and amount / foot for amount in (correction.by, correction.by_end))
-        return correction._replace(by=by, by_end=by_end, unit=unit)
+            words, units = ("cfs or m3/s",) * 2 if nature == METER else ("feet or metres", "ft or m")
+            cure = f"Give {request.called('unit')}, as {units}."
+            raise request.error(f"the amount could be in {words}, because {why}", cure)
+        given = request.unit or unit
+        per_stored = FOOT_M if given == "m" else UNITS[given or "ft"].per_base
+        amounts = correction.by, correction.by_end, correction.value
+        by, by_end, value = (amount and amount / per_stored for amount in amounts)
+        return correction._replace(by=by, by_end=by_end, value=value, unit=unit)
 
     def _check_suits(self, request: CorrectionRequest, series: Series, nature: str | None) -> None:
         if nature == ARCHIVE:
@@ -186,7 +199,9 @@ class PendingCorrections:
                 f"{series.id} is an archive, which holds what was published and is never corrected", cure
             )
         wanted, cure = _ONLY_FOR.get(request.kind, (nature, ""))
-        if nature not in (wanted, None):
+        if nature == METER and request.kind == "fill":
+            cure = "Leave the gap, which no comparison counts. Or give what it read with set, or use replace."
+        if nature not in (wanted, None) and (nature, request.kind) != (METER, "set"):
             raise request.error(f"{request.kind} is for a {wanted}, and {series.id} is not one", cure, "kind")
         periods = [period for use in self.uses.of(series.id) for period in use.speed_periods()]
         if any(use.role == "status" for use in self.uses.of(series.id)):  # it is a speed for only part of the record
@@ -289,7 +304,7 @@ def _replacement(
     info, whole = _its_series(request, series, _read_file(view, request, series, notes))
     warnings += notes.notices
     _check_unit(request, series, nature, info.unit, warnings)
-    if nature == OTHER and series.unit == "cfs" and not info.unit and view.stations.measures:
+    if (nature == METER or (nature != SPEED and series.unit == "cfs")) and not info.unit and view.stations.measures:
         problem = f"{request.file} gives no unit, which could be cfs or m3/s, since a station is metric"
         raise request.error(problem, "Write the unit in its header, like `flow (m3/s)`.")
     if (others := view.snapshot.matches(info.id)) and series.id not in others:
@@ -315,10 +330,11 @@ def _replacement(
     if info.datum != series.datum and (datums := status.datums_in(int(np.bitwise_or.reduce(bits)), info.datum)):
         problem = f"{request.file} is in {datums[0]}, but {series.id} is not"
         raise request.error(problem, "Convert the file to the series' datum.", "datum")
-    if not info.unit and {measure.system for measure in view.record().measures(series.id)} == {"si"}:
-        value = value / FOOT_M
+    measures = view.record().measures(series.id)
+    if not info.unit and {measure.system for measure in measures} == {"si"}:
+        value = value / FOOT_M if measures[0].unit == "ft" else value * UNITS["m3/s"].size
     kept = bits & (status.MISSING | status.PROVISIONAL | status.ANY_DATUM)
-    datum = 0 if nature == SPEED or (kept & status.ANY_DATUM).all() else _datum_of(request, series, warnings)
+    datum = 0 if nature in (SPEED, METER) or (kept & status.ANY_DATUM).all() else _datum_of(request, series, warnings)
     return Readings(time, value, np.where(kept & status.ANY_DATUM, kept, kept | datum) | np.uint8(status.ESTIMATED))
 
 
@@ -366,7 +382,7 @@ def _its_series(
 def _check_unit(
     request: CorrectionRequest, series: Series, nature: str | None, unit: str | None, warnings: list[str]
 ) -> None:
-    own = series.unit or ("ft" if nature == STAGE else None)
+    own = series.unit or {STAGE: "ft", METER: "cfs"}.get(nature or "")
     if unit and own and unit != own and not is_as_large_as(unit, own):
         raise request.error(f"{request.file} is in {unit}, but {series.id} is in {own}", "Name another file.")
     if unit not in (None, "rpm", "on/off") and not own:

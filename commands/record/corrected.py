@@ -84,9 +84,16 @@ class CorrectedRecord:
     def _speeds(self) -> set[str]:
         return {name for station in self._stations for name in station.drive_names()}
 
+    @cached_property
+    def _meters(self) -> set[str]:
+        return {entry.series for station in self._stations for entries, _ in station.meters() for entry in entries}
+
     def amount_unit(self, series_id: str) -> str | None:
-        """Return the unit in which a stage's corrections are shown, or None if no metric station uses the stage."""
-        return unit_of_amounts(self.measures(series_id))
+        """Return the unit in which the corrections of a meter, or of a stage that a metric station uses, are shown."""
+        names, measures = self._names(series_id), self.measures(series_id)
+        if self._speeds.isdisjoint(names) and not self._meters.isdisjoint(names):
+            return "m3/s" if {measure.system for measure in measures} == {"si"} else "cfs"
+        return unit_of_amounts([measure for measure in measures if measure.unit == "ft"])
 
     def corrections(self, series_id: str) -> list[Correction]:
         pending = (correction for correction in self._pending if correction.series == series_id)

@@ -16,6 +16,9 @@ const LINES = {
   flow: { color: BLUE, width: 1.5 },
   proposed: { color: PURPLE, width: 1.4, dash: "dash" },
   breakpoints: { color: GREY, width: .7 },
+  meter: { color: "#e3a587", width: .9 },
+  metered: { color: VERMILION, width: 2.4, dash: "6px,2px" },
+  "metered instants": { color: VERMILION, width: 1.1 },
 };
 const FURTHER_DASHES = ["dashdot", "8px,2px", "2px,5px", "12px,3px,2px,3px,2px,3px"];
 const SYMBOLS = { headwater: "circle", tailwater: "square", overlay: "diamond-open", raw: "x-thin-open" };
@@ -33,8 +36,12 @@ const axisTime = ms => new Date(ms).toISOString().slice(0, ms % 60e3 ? -1 : 16);
 const plain = text => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("%{", "%&#123;");
 const isMain = panel => panel === "stage" || panel === "flow";
 
+const metersOf = drawn => drawn.traces.filter(trace => trace.role === "meter" && trace.value.length);
+const isGrouped = (trace, drawn) => trace.role === "meter" && metersOf(drawn).length > 1;  // under one entry of the legend
+const meteredPx = (drawn, panel) => (panel === "flow" && metersOf(drawn).length ? 90 : 0);
+
 function leastHeight(drawn, width) {
-  const heights = Object.keys(drawn.panels).map(panel => (isMain(panel) ? MAIN_PX + legendHeight(drawn, panel, width) : SPEED_PX));
+  const heights = Object.keys(drawn.panels).map(panel => (isMain(panel) ? MAIN_PX + meteredPx(drawn, panel) + legendHeight(drawn, panel, width) : SPEED_PX));
   return heights.reduce((sum, one) => sum + one, 3 * LANE_PX + MARGIN.t + MARGIN.b);
 }
 
@@ -47,17 +54,18 @@ function lineOf(trace, drawn, axis, repeats) {
   const rows = rowsOf(trace), y = rows.map(([, row]) => trace.value[row]);
   const line = { ...LINES[trace.role], shape: trace.holds ? "hv" : "linear", simplify: !trace.codes };
   if (trace.holds && y.length > MOST_STEPS) Object.assign(line, { dash: "solid", width: Math.max(line.width / 2, 1) });
-  if (repeats && !(trace.role in { speed: 1, status: 1 })) line.dash = FURTHER_DASHES[(repeats - 1) % FURTHER_DASHES.length];
+  if (repeats && !(trace.role in { speed: 1, status: 1, meter: 1 })) line.dash = FURTHER_DASHES[(repeats - 1) % FURTHER_DASHES.length];
   const known = n => (y[n] ?? null) !== null, lone = y.map((_, n) => known(n) && !known(n - 1) && !known(n + 1));
   const made = {
     type: "scatter", name: plain(trace.name), x: rows.map(([row]) => axisTime(trace.time_ms[row])), y, yaxis: axis, line,
     mode: "lines", showlegend: isMain(trace.panel), legend: trace.panel === "flow" ? "legend2" : "legend",
     hovertemplate: `<b>%{y}</b> ${plain(trace.name)}<br>%{x|%Y-%m-%d %H:%M:%S}${trace.codes ? "<br>%{text}" : ""}<extra></extra>`,
   };
+  if (isGrouped(trace, drawn)) Object.assign(made, { name: "Each meter", legendgroup: "meters", showlegend: !repeats });
   const marker = { color: line.color, size: y.length > 300 ? 3 : 5, symbol: SYMBOLS[trace.role] ?? "circle" };
   if (trace.codes) {
     const about = row => `${trace.codes[row] ? `Code ${trace.codes[row]}` : "No code"}, from ${drawn.sources[trace.source[row]] ?? ""}`;
-    return [{ ...made, mode: trace.role === "preview" || y.length > MOST_DOTS ? "lines" : "lines+markers", marker, text: rows.map(([, row]) => plain(about(row))) }];
+    return [{ ...made, mode: trace.role === "preview" || isGrouped(trace, drawn) || y.length > MOST_DOTS ? "lines" : "lines+markers", marker, text: rows.map(([, row]) => plain(about(row))) }];
   }
   const dots = { ...made, mode: "markers", marker, showlegend: false, x: made.x.filter((_, n) => lone[n]), y: y.filter((_, n) => lone[n]) };
   return dots.x.length ? [made, dots] : [made];  // a reading between two gaps makes no line
@@ -89,7 +97,8 @@ function shade([x0, x1], fillcolor, opacity, line = { width: 0 }) {
 
 /** Plotly puts a legend that is too wide for one row into equal columns. */
 function legendHeight(drawn, panel, width) {
-  const widths = drawn.traces.filter(trace => trace.panel === panel && trace.value.length).map(trace => 6 * trace.name.length + 46);
+  const own = drawn.traces.filter(trace => trace.panel === panel && trace.value.length);
+  const widths = [...new Set(own.map(trace => (isGrouped(trace, drawn) ? "Each meter" : trace.name)))].map(name => 6 * name.length + 46);
   const room = width - MARGIN.l - MARGIN.r, columns = Math.max(Math.floor(room / Math.max(...widths)), 1);
   return LEGEND_PX + (widths.reduce((sum, one) => sum + one, 0) > room ? 19 * (Math.ceil(widths.length / columns) - 1) : 0);
 }
@@ -99,7 +108,7 @@ function panelsFigure(drawn, findings, marked, width, height) {
   const names = Object.keys(drawn.panels), spans = spansOf(drawn, findings), room = height - MARGIN.t - MARGIN.b;
   const spare = Math.max(height - leastHeight(drawn, width), 0), small = names.filter(name => !isMain(name)).length;
   const extra = Math.min(spare / 5 / (small || 1), 30), rest = spare - small * extra;
-  const sizeOf = name => (isMain(name) ? MAIN_PX + rest * (name === "stage" ? .65 : .35) : SPEED_PX + extra);
+  const sizeOf = name => (isMain(name) ? MAIN_PX + rest * (name === "stage" ? .65 : .35) + meteredPx(drawn, name) : SPEED_PX + extra);
   const axisOf = name => `y${names.indexOf(name) + 2}`, seen = [];
   const layout = {
     width, height, margin: MARGIN, font: { family: "system-ui, sans-serif", size: 12, color: BLACK }, hovermode: "closest", selectdirection: "h",
@@ -128,7 +137,7 @@ function panelsFigure(drawn, findings, marked, width, height) {
     if (isMain(name)) {
       Object.assign(axis, { title: { text: title, standoff: 8 }, rangemode: name === "flow" ? "tozero" : "normal" });
       layout[name === "flow" ? "legend2" : "legend"] = {
-        orientation: "h", x: 0, y: domain[1], yanchor: "bottom", bgcolor: "#fff0", font: { size: 11 }, itemdoubleclick: false,
+        orientation: "h", x: 0, y: domain[1], yanchor: "bottom", bgcolor: "#fff0", font: { size: 11 }, itemdoubleclick: false, traceorder: "normal",
       };
     } else {
       Object.assign(axis, { nticks: 3, rangemode: "tozero", tickfont: { size: 10 } });
@@ -138,7 +147,7 @@ function panelsFigure(drawn, findings, marked, width, height) {
     layout[`yaxis${axisOf(name).slice(1)}`] = axis;
     top += sizeOf(name);
   }
-  const isBehind = trace => trace.role === "tailwater";  // a tide would hide the headwater
+  const isBehind = trace => trace.role in { tailwater: 1, meter: 1 };  // a tide would hide the headwater, and the meters the flows
   const lines = drawn.traces.filter(trace => trace.value.length).sort((a, b) => isBehind(b) - isBehind(a)).flatMap(trace => {
     const repeats = seen.filter(other => other.panel === trace.panel && other.role === trace.role).length;
     seen.push(trace);

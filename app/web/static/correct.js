@@ -7,14 +7,16 @@ import { DAY, msOf, timeText } from "./clock.js";
 const form = $("#correction"), apply = $("#apply"), turn = newest();
 let screen;
 
-/** The unit of the amounts, if they are lengths. */
-function lengthUnit() {
-  const isLength = ["offset", "drift"].includes(form.kind.value) && chart.drawn.gauges[form.series.value]?.endsWith("water");
-  return isLength ? (screen.system() === "si" ? "m" : "ft") : undefined;
+/** The unit of the amounts, if they are lengths or flows. */
+function amountUnit() {
+  const role = chart.drawn.gauges[form.series.value], isMetric = screen.system() === "si";
+  const adds = ["offset", "drift"].includes(form.kind.value);
+  if (role === "meter" && (adds || form.kind.value === "set")) return isMetric ? "m3/s" : "cfs";
+  return adds && role?.endsWith("water") ? (isMetric ? "m" : "ft") : undefined;
 }
 
 function showFields() {
-  const { takes = "", by } = form.kind.selectedOptions[0].dataset, unit = lengthUnit();
+  const { takes = "", by } = form.kind.selectedOptions[0].dataset, unit = amountUnit();
   const ownFields = [...form.kind.options].flatMap(kind => kind.dataset.takes?.split(" ") ?? []);
   $("#reading").hidden = form.kind.value !== "replace";
   for (const name of ownFields) {
@@ -22,7 +24,8 @@ function showFields() {
     form[name].required = !isHidden && ["by", "by_end", "value", "file"].includes(name);
   }
   $("[data-field=by] span", form).textContent = `${by}${unit ? ` (${unit})` : ""}`;
-  $("#about-kind").textContent = form.kind.selectedOptions[0].dataset.about ?? "";
+  const valueUnit = unit && form.kind.value === "set" ? `The value is in ${unit}.` : "";
+  $("#about-kind").textContent = form.kind.selectedOptions[0].dataset.about ?? valueUnit;
 }
 
 /** Any edit makes the preview out of date. */
@@ -83,7 +86,7 @@ function close() {
 
 async function preview({ by, by_end, ...rest }) {
   const isNewest = turn(), file = form.kind.value === "replace" && form.file.files[0], sent = file ? await upload(file) : {};
-  const correction = { ...rest, by: by && [by, by_end].filter(Boolean), unit: lengthUnit() ?? rest.unit, upload: sent.upload };
+  const correction = { ...rest, by: by && [by, by_end].filter(Boolean), unit: amountUnit() ?? rest.unit, upload: sent.upload };
   const asked = { correction, units: screen.system(), reason: "A preview", dry_run: true };
   const reply = sent.error ? sent : await change("Working out the effect", "correct", asked);
   if (!isNewest()) return;

@@ -142,7 +142,8 @@ await fetchAndDraw();
 const [listed, stored] = await Promise.all([ask("Reading", "stations"), ask("Reading", "series"), check()]);
 system = listed.stations?.find(one => one.station === station)?.system ?? system;
 ({ series: allSeries = [], not_stages: notStages = [] } = stored);
-$("#overlay").append(...allSeries.filter(name => !Object.hasOwn(chart.drawn?.gauges ?? {}, name)).map(name => new Option(name)));
+const gauges = chart.drawn?.gauges ?? {};  // overlaying a meter picks it out from the others
+$("#overlay").append(...allSeries.filter(name => !Object.hasOwn(gauges, name) || gauges[name] === "meter").map(name => new Option(name)));
 if (current() && !view().from) {
   await goToFinding(Number(view().finding), "replaceState");
 } else if (chart.findings.length) {
