@@ -36,8 +36,8 @@ if TYPE_CHECKING:  # `status` needs no kernels while it finds every station in t
 
 RECENT_DAYS = 30
 
-# The flows that these kinds of finding touch are missing or estimated, so only the recent ones are news.
-_QUALIFIED = ("gap", "implausible", "long_hold", "no_rating")
+# What these kinds of finding touch is missing, estimated or left out, so only the recent ones are news.
+_QUALIFIED = ("gap", "implausible", "long_hold", "no_rating", "meter_dead", "meter_stuck", "meter_implausible")
 # These kinds describe a series or a rating. They are no news for going on, and their spans do not bound their harm.
 _STANDING = ("assumed_datum", "design_speed", "part_running", "unsuitable_series")
 _BEYOND_THEIR_SPAN = (*_STANDING, "stale_fill", "step", "stray_time", "unknown_code", GAUGE_DRIFT)

@@ -15,6 +15,7 @@ from .analysis.impact import GaugedChange as GaugedChange
 from .analysis.impact import GroupImpact as GroupImpact
 from .analysis.impact import Impact as Impact
 from .analysis.impact import Uncertainty as Uncertainty
+from .analysis.meter_ratios import MeterRatio as MeterRatio
 from .analysis.totals import PeriodTotals as PeriodTotals
 from .analysis.traces import Band as Band
 from .analysis.traces import Trace as Trace
@@ -44,6 +45,7 @@ from .commands.load.load import FirstRow as FirstRow
 from .commands.load.load import LoadReport as LoadReport
 from .commands.load.load import SeriesReport as SeriesReport
 from .commands.look import Look as Look
+from .commands.meters import MeterRatios as MeterRatios
 from .commands.package import Packaged as Packaged
 from .commands.plot import Plotted as Plotted
 from .commands.record.flows import FlowSummary as FlowSummary

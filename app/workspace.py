@@ -490,6 +490,26 @@ class Workspace:
         return uncertainty(self._folder, UncertaintyOptions.of(locals()))
 
     @_with_arguments_explained
+    def meters(
+        self,
+        station: AnyName,
+        rating_set: AnyName | None = None,
+        *,
+        by: Period = "all",
+        start: When | None = None,
+        end: When | None = None,
+        water_years: WaterYears = (),
+        propose: AnyName | None = None,
+        report: AnyPath | None = None,
+        raw: bool = False,
+        units: UnitsName = "us",
+    ) -> pumpflow.MeterRatios:
+        """Return the ratio of metered to rated volume, with its 95% interval, for a station and each metered unit."""
+        from pumpflow.commands.meters import MetersOptions, meters
+
+        return meters(self._folder, MetersOptions.of(locals()))
+
+    @_with_arguments_explained
     def explain(
         self, station: AnyName, date: When, rating_set: AnyName | None = None, *, raw: bool = False
     ) -> pumpflow.Explanation:

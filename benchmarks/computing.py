@@ -2,9 +2,11 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -14,13 +16,15 @@ import peers
 import polars as pl
 import pyarrow.parquet as pq
 from stations import Bench
-from timing import at_least, at_most, race, show
+from timing import at_least, at_most, in_new_process, race, show
 from workload import RATING, station_toml
 
 from pumpflow import Workspace
 from pumpflow.commands.record.view import View
 from pumpflow.kernels import case8_flow
 from pumpflow.plumbing.threads import in_threads
+
+METERED_RATIOS = (0.95, 1.0, 1.04)
 
 
 def agree(ours: object, theirs: object) -> None:
@@ -89,6 +93,35 @@ def table(bench: Bench) -> None:
     at_most("a table against Case 8", times["table"] / times["case 8"], 1.5)
     at_least("a table against tuned NumPy", times["tuned numpy"] / times["table"], 3)
     show(times)
+
+
+def meters(bench: Bench) -> None:
+    """Compare a station meter that is read every five minutes, with nothing cached, and see how memory grows."""
+    workspace = metered(bench)
+    ratios = [row.ratio for row in workspace.meters("BENCH")[1:]]
+    np.testing.assert_allclose(ratios, METERED_RATIOS, atol=0.005)
+    jobs = {"meters": partial(workspace.meters, "BENCH"), "recompute": partial(workspace.recompute, force=True)}
+    times = race(jobs, 9, before={"meters": partial(shutil.rmtree, workspace.path / "data/cache")})
+    at_most("meters against a forced recompute", times["meters"] / times["recompute"], 3)
+    show(times)
+    peaks = {}
+    for one in (metered(replace(bench, folder=bench.folder / "third", years=bench.years // 3)), workspace):
+        shutil.rmtree(one.path / "data/cache", ignore_errors=True)
+        peaks["a third of the record" if not peaks else "all"] = in_new_process(one.path, "workspace.meters('BENCH')")[
+            1
+        ]
+    at_most("its memory against that for a third of the record", peaks["all"] / peaks["a third of the record"], 1.25)
+    show(peaks, "MB")
+
+
+def metered(bench: Bench) -> Workspace:
+    """The usual station with one meter, which reads the units' flows times `METERED_RATIOS`, with 2% of noise."""
+    workspace = bench.copy("metered")
+    flows = workspace.intervals("BENCH", "5min", by_unit=True).pivot(index="time", columns="unit", values="flow_cfs")
+    noise = np.random.default_rng(1).normal(1, 0.02, len(flows))
+    workspace.load((flows @ np.array(METERED_RATIOS) * noise).round(1).rename("Q").reset_index(), unit="cfs")
+    (workspace.path / "config/stations/BENCH.toml").write_text(f'meter = "Q"\n{station_toml()}')
+    return workspace
 
 
 def decoder(root: Path) -> partial[list[int]]:

@@ -22,6 +22,7 @@ USUAL = {
     "kernel": computing.kernel,
     "recompute": computing.recompute,
     "table": computing.table,
+    "meters": computing.meters,
     "process": whole_commands.as_a_process,
     "new-day": whole_commands.after_a_new_day,
     "breakpoints": whole_commands.breakpoints,

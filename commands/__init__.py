@@ -28,6 +28,7 @@ COMMANDS = {
     "totals": ("totals", "give volumes, run hours and starts by day, month or year"),
     "impact": ("impact", "compare a rating set with the archive, and give the reload verdict"),
     "uncertainty": ("uncertainty", "give each water year's volume with its interval, and what contributes"),
+    "meters": ("meters", "compare the ratings with flow meters, and propose ratings that agree with them"),
     "explain": ("explain", "show where one daily value came from"),
     "adopt": ("adopt", "put a proposed rating set in use, and reload the archive if the verdict calls for it"),
     "reload": ("reload", "publish a rating set's flows in place of the archive's"),

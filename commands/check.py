@@ -20,6 +20,7 @@ from pumpflow.analysis.staleness import stray_ends
 from pumpflow.commands.correct.standing import stale_fill_findings
 from pumpflow.commands.load.reading_options import check_rules
 from pumpflow.commands.load.unknown_codes import unknown_code_findings
+from pumpflow.commands.meters import review_meters
 from pumpflow.commands.options import (
     DateOptions,
     FilePath,
@@ -154,6 +155,8 @@ def _check_station(view: View, name: str, rating_set: str | None, dates: Dates) 
     checks, faults = checks_of_readings(view.record(), inputs, rating_set)
     in_readings = findings_of(inputs, checks)
     found += [*series_findings(view, inputs), *faults, *in_readings, *_approved_day_findings(view, name)]
+    with suppress(WrongSpeedError):  # which is a finding of its own
+        found += review_meters(StationFlows(view, name, warns=False))[0]
     if dates != ALL_DATES and not dates.include(np.arange(inputs.first_day, inputs.stop_day)).any():
         logging.getLogger("pumpflow").warning(f"{name} has no readings to check on the dates asked for.")
     return [finding for finding in dict.fromkeys(found) if finding.touches(dates)]

@@ -1,4 +1,4 @@
-"""Proposing the ratings of some studies: writing them into the station's file, and keeping the studies' files."""
+"""Proposing ratings: writing them into the station's file, and keeping the files of the studies behind them."""
 
 import logging
 import re
@@ -12,13 +12,14 @@ from pumpflow.commands.record.view import View, changing_view
 from pumpflow.formats.config.station_edits import with_proposal
 from pumpflow.formats.config.station_file import written_keys
 from pumpflow.formats.tables.file_types import explain_file_errors
-from pumpflow.plumbing.mentions import mention
+from pumpflow.plumbing.mentions import command_line, mention
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.errors import InputError, WrongSpeedError
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.station import Station
 from pumpflow.schemas.study import StudyData
 from pumpflow.store.cache import ReadOnlyCache
+from pumpflow.store.change import Change
 from pumpflow.store.ledger.events import FileEdit, Proposal
 from pumpflow.store.objects import Objects
 
@@ -32,26 +33,47 @@ class Proposed(NamedTuple):
 
 def propose(root: Path, studies: Sequence[StudyData], ratings: Sequence[Rating]) -> Proposed:
     with changing_view(root) as (change, view):
-        station, rating_set = view.stations.get(studies[0].study.station), set_of(studies)
-        if any(entry.set == rating_set for entry in station.sets_in_use):
-            raise InputError(
-                f"{studies[0].file}: set {rating_set} is in use at {station.name}, so {mention(propose=True)} would "
-                "change its flows with no review. Give the study another set."
-            )
-        edited = with_ratings(station, rating_set, ratings)
-        earlier, now = ([one for one in each.ratings if one.set == rating_set] for each in (station, edited))
-        if set(earlier) == set(now) and station.proposed == rating_set:
-            return Proposed(None, [])
-        _refuse_wrong_design_speed(view, edited, studies[0].file)
-        edit = FileEdit(station=station.name, file=station.path, before=station.text, after=edited.text)
-        revision = change.publish(
-            Proposal(rating_set=rating_set, edit=edit, files=dict(_staged_copies(change.objects, studies)))
+        set_of(studies)
+        return propose_ratings(change, view, view.stations.get(studies[0].study.station), ratings, studies)
+
+
+def propose_ratings(
+    change: Change, view: View, station: Station, ratings: Sequence[Rating], studies: Sequence[StudyData] = ()
+) -> Proposed:
+    """Write the ratings of one set into a station's file as its proposed set, and keep the files of any studies."""
+    rating_set = ratings[0].set
+    if any(entry.set == rating_set for entry in station.sets_in_use):
+        where, cure = (f"{studies[0].file}: set", "the study another set") if studies else ("Set", "another name")
+        raise InputError(
+            f"{where} {rating_set} is in use at {station.name}, so {mention('propose')} would change its flows with "
+            f"no review. Give {cure}."
         )
+    edited = with_ratings(station, rating_set, ratings)
+    earlier, now = ([one for one in each.ratings if one.set == rating_set] for each in (station, edited))
+    if set(earlier) == set(now) and station.proposed == rating_set:
+        return Proposed(None, [])
+    if studies:
+        _refuse_wrong_design_speed(view, edited, studies[0].file)
+    edit = FileEdit(station=station.name, file=station.path, before=station.text, after=edited.text)
+    revision = change.publish(
+        Proposal(rating_set=rating_set, edit=edit, files=dict(_staged_copies(change.objects, studies)))
+    )
     if others := [one.label() for one in now if one.units and not any(new.covers(one.units[0]) for new in ratings)]:
         _tell(f"Set {rating_set} also keeps its earlier ratings of {listed(others, 4, '; ')}.")
     if station.proposed not in (None, rating_set):
         _tell(f"Set {station.proposed} stays in the file, but is no longer proposed.")
     return Proposed(revision.number, [one.label() for one in earlier if one not in now])
+
+
+def proposal_lines(station: str, rating_set: str, revision: int | None, replaced: Sequence[str]) -> Iterator[str]:
+    if replaced:
+        yield f"For the units that it rates, this replaces what set {rating_set} had: {listed([*replaced], 4, '; ')}."
+    if revision:
+        undo = command_line("revert", revision)
+        yield f"Proposed set {rating_set} at {station}, as revision {revision}. To undo: {undo}"
+    else:
+        yield f"Set {rating_set} is proposed at {station} already, with these ratings."
+    yield f"Next: {command_line('impact', station)}"
 
 
 def _refuse_wrong_design_speed(view: View, edited: Station, study: str) -> None:

@@ -20,7 +20,7 @@ from pumpflow.analysis.impact import Review
 from pumpflow.analysis.steady_running import meter_gaugings, stand_in
 from pumpflow.commands.impact import ImpactOptions, review
 from pumpflow.commands.options import FilePath, Many, Options, WebPage
-from pumpflow.commands.propose import flows_with, propose, set_of, with_ratings
+from pumpflow.commands.propose import flows_with, proposal_lines, propose, set_of, with_ratings
 from pumpflow.commands.record.archive import has_archive
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
@@ -34,9 +34,9 @@ from pumpflow.formats.config.station_file import rating_blocks
 from pumpflow.formats.studies.study_file import read_study
 from pumpflow.plumbing.clock import DAY_MS, time_text, to_ms
 from pumpflow.plumbing.files import write_bytes
-from pumpflow.plumbing.mentions import command_line, mention
+from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName, units_named
-from pumpflow.plumbing.wording import count, listed, number
+from pumpflow.plumbing.wording import count, number
 from pumpflow.ratings.study.carrying import with_carried_keys
 from pumpflow.ratings.study.develop import RatingAnalysis, develop_rating
 from pumpflow.ratings.study.fitting import AnyFit
@@ -256,24 +256,11 @@ def _text(found: RatingAnalysis | list[RatingAnalysis], options: RateOptions) ->
     first = results[0]
     if options.propose and all(result.rating_block for result in results):
         yield ""
-        yield from _proposal_text(first)
+        yield from proposal_lines(first.station, first.ratings[0].set, first.revision, first.replaced)
     elif blocks := [result.rating_block for result in results if result.rating_block]:
         yield f"\n# To have these ratings written into the station's file, add {mention(propose=True)}."
         yield f"# Paste into the station file of {first.station}:"
         yield from "\n".join(blocks).rstrip().split("\n")
-
-
-def _proposal_text(result: RatingAnalysis) -> Lines:
-    rating_set = result.ratings[0].set
-    if result.replaced:
-        earlier = listed(result.replaced, 4, "; ")
-        yield f"For the units that it rates, this replaces what set {rating_set} had: {earlier}."
-    if result.revision:
-        undo = command_line("revert", result.revision)
-        yield f"Proposed set {rating_set} at {result.station}, as revision {result.revision}. To undo: {undo}"
-    else:
-        yield f"Set {rating_set} is proposed at {result.station} already, with these ratings."
-    yield f"Next: {command_line('impact', result.station)}"
 
 
 def _study_text(result: RatingAnalysis, units: OutputUnits) -> Lines:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pumpflow.engine.daily import Turning
 from pumpflow.engine.gauges import Gauge, doubts, resolve
 from pumpflow.engine.series import Source
 from pumpflow.engine.timeline import Plan, Timeline
@@ -30,7 +31,7 @@ DEAD, STUCK, IDLE_FLOW, WILD = "meter_dead", "meter_stuck", "meter_idle_flow", "
 _UNUSABLE = flags.UNKNOWN | flags.SIPHON  # A siphon's flow says nothing of the pump's rating.
 _STATES = _UNUSABLE | flags.RATED | flags.PART_RUNNING
 _NONE, _FLOW, _IMPLAUSIBLE, _MISSING = range(4)  # the kinds of reading
-_NO_FLOW = 0.02  # of a pump's flow at no head
+_NO_FLOW, _SURE_FLOW = 0.02, 0.1  # of a pump's flow at no head
 _PLAUSIBLE = (-0.5, 2.0)  # times the flow of all its pumps at no head
 _MOST_WHEN_DEAD = 0.1  # of the rated volume
 _LEAST_STUCK_MS = 6 * HOUR_MS
@@ -49,6 +50,11 @@ class Meter(NamedTuple):
             raise InputError(doubt)
         return cls(gauge, units)
 
+    def basis(self, start: int, stop: int) -> list[object]:
+        """Return the data for a cache key of what the meter shows in a span."""
+        declared = [(link.start, link.series.is_daily, link.series.statistic) for link in self.gauge.links]
+        return [self.units, declared, self.gauge.basis(start, stop)]
+
 
 def meters_of(station: Station, record: Source) -> list[Meter]:
     return [Meter.of(station, *named, record) for named in station.meters()]
@@ -66,10 +72,11 @@ class Metered(NamedTuple):
 
 
 class MeteredWindow:
-    """A window cut into pieces of about an hour or less, none of which crosses a midnight, or a pump's start or stop."""
+    """A window cut into pieces of about an hour or less, none of which crosses a midnight, a start or a stop."""
 
     def __init__(self, window: Window, plan: Plan, meters: Sequence[Meter]) -> None:
-        self.segments = [list(window.segments(unit, timeline)) for unit, timeline in enumerate(plan)]
+        self.turning: list[Turning] = []
+        self.segments = [list(window.segments(unit, timeline, self.turning)) for unit, timeline in enumerate(plan)]
         changes = [_changes(unit) for unit in self.segments]
         screens = [_Screen(window, plan, meter, [changes[unit][0] for unit in meter.units]) for meter in meters]
         midnights = np.arange(window.start, window.stop + 1, DAY_MS)
@@ -100,6 +107,11 @@ class MeteredWindow:
         speeds = ((one, one.speeds() * (not one.is_on_off)) for one in self.segments[unit])
         return self.integrated(_while_rated(one, speed, speed) for one, speed in speeds) / self.ms
 
+    def speed_ratios(self, unit: int) -> Floats:
+        """Return a unit's mean speed over its design speed in each piece: 0 unless it runs, and NaN if it has none."""
+        ratios = ((one, one.speeds() / (one.design_rpm or np.nan)) for one in self.segments[unit])
+        return self.integrated(_while_rated(one, ratio, ratio) for one, ratio in ratios) / self.ms
+
     def faults(self, meter: int) -> Iterator[tuple[str, Span]]:
         for kind, pieces in self.metered[meter].faults.items():
             yield from ((kind, span) for span in spans_where(self.time, pieces))
@@ -128,10 +140,11 @@ class _Screen:
         self._units, self._span = list(meter.units), (window.start, window.stop)
         self._time, value, _ = meter.gauge.around(*self._span)
         value[-2] = np.nan  # The last reading only ends the hold before it.
-        capacities = [_capacity_cfs(plan[unit]) for unit in meter.units]
+        capacities = [capacity_cfs(plan[unit]) for unit in meter.units]
         lowest, highest = (limit * (sum(capacities) or np.inf) for limit in _PLAUSIBLE)
         self._value = value
-        kinds = (value > _NO_FLOW * min(filter(None, capacities), default=0)).astype(np.uint8)
+        self._smallest_cfs = min(filter(None, capacities), default=0)
+        kinds = (value > _NO_FLOW * self._smallest_cfs).astype(np.uint8)
         kinds[(value < lowest) | (value > highest)], kinds[np.isnan(value)] = _IMPLAUSIBLE, _MISSING
         rows = _run_starts(kinds)
         self._kind_changes, self._kinds = self._time[rows], kinds[rows]
@@ -183,12 +196,13 @@ class _Screen:
         early, read, ended = self._lags
         is_settled = (start >= ended[change]) & (start < np.append(early[1:], FOREVER)[change])
         is_idle = is_known & ~is_running & is_settled
-        is_seen_running = is_known & is_running & (self._holds_means | (start >= read[change]))
+        is_pumping = is_known & (rated > _SURE_FLOW * self._smallest_cfs * ms)
+        is_seen_running = is_pumping & (self._holds_means | (start >= read[change]))
         least_ms = HOUR_MS if self._holds_means else max(HOUR_MS, 2 * self._interval_ms)
 
         def total(run: Ints, amount: Floats | Ints, chosen: Bools) -> Floats:
             """Return for each piece the sum of an amount over the chosen pieces of its run."""
-            return np.bincount(run[chosen], amount[chosen], run[-1] + 1)[run]
+            return np.asarray(np.bincount(run[chosen], amount[chosen], run[-1] + 1)[run], float)
 
         is_stuck = self._are_stuck(pieces, rated, is_known & (kind == _FLOW))
         is_dead = (kind == _NONE) & (total(kind_run, ms, is_seen_running) >= least_ms)
@@ -225,7 +239,7 @@ class _Screen:
         return np.isin(ends_passed, stuck)
 
 
-def _capacity_cfs(timeline: Timeline) -> float:
+def capacity_cfs(timeline: Timeline) -> float:
     """Return a unit's largest flow at no head under any of its ratings, or 0 if that is unknown."""
     return max((_flow_at_no_head(period.rating) for period in timeline if period.rating), default=0.0)
 

@@ -16,6 +16,7 @@ from pumpflow.schemas.arrays import Floats
 LEAST_BLOCKS = 3
 _BLOCKS_POWER = 0.4  # so that a longer record has both more blocks and longer ones: 4 in a month, and 11 in a year
 _MOST_CORRELATION = 0.95  # between one day's error and the next day's
+_LEAST_OF_DAYS_ERROR = 0.5  # of the standard error that independent days would give
 _MOST_LEVERAGE = 0.9  # A block that holds more of the evidence cannot be checked against the others.
 
 
@@ -31,14 +32,14 @@ class BlockEstimate(NamedTuple):
         return self.standard_error * coverage_factor(self.blocks - 1) if self.blocks else math.nan
 
 
-def solved(matrices: Floats, vectors: Floats) -> list[BlockEstimate]:
-    """Return each part of the solution of ΣA·x = Σb, given a matrix and a vector for each day, in order of time."""
+def solved(matrices: Floats, vectors: Floats, parts: int | None = None) -> list[BlockEstimate]:
+    """Return the first `parts` of x, or all, given the matrix and the vector of each day, in order of time."""
     inverse = np.linalg.pinv(matrices.sum(axis=0), hermitian=True)
     solution = inverse @ vectors.sum(axis=0)
     misfits = vectors - matrices @ solution
     return [
         BlockEstimate(float(solution[n]), *_error(matrices, misfits, row, n), evidence=float(1 / row[n]))
-        for n, row in enumerate(inverse)
+        for n, row in enumerate(inverse[:parts])
     ]
 
 
@@ -60,7 +61,10 @@ def _error(matrices: Floats, misfits: Floats, row: Floats, part: int) -> tuple[f
         return math.nan, 0
     moves = np.einsum("bk,bk->b", np.linalg.pinv(own.sum(axis=0) - own, hermitian=True)[:, part], own_misfits)
     variance = float(((1 - shares) ** 2 / shares) @ moves**2) / (len(firsts) - 1)
-    return math.sqrt(variance * _inflation((misfits @ row)[share > 0], len(firsts))), len(firsts)
+    errors = (misfits @ row)[share > 0]
+    # A few blocks can agree by luck, far better than their own days do.
+    least = _LEAST_OF_DAYS_ERROR * float(np.linalg.norm(errors))
+    return max(math.sqrt(variance * _inflation(errors, len(firsts))), least), len(firsts)
 
 
 def _inflation(errors: Floats, blocks: int) -> float:
@@ -70,7 +74,8 @@ def _inflation(errors: Floats, blocks: int) -> float:
     """
     days, squares = len(errors), float(errors @ errors)
     seen = float(errors[1:] @ errors[:-1]) / squares if squares else 0.0
-    rho = min(max(seen + (1 + 3 * seen) / days, 0), _MOST_CORRELATION)  # A short record shows too little of it.
+    # A short record shows too little of it. Half of its standard error is added too, since too little costs the most.
+    rho = min(max(seen + (1 + 3 * seen) / days + 0.5 / math.sqrt(days), 0), _MOST_CORRELATION)
 
     def variance_of_mean(n: float) -> float:
         return float(((1 + rho) / (1 - rho) - 2 * rho * (1 - rho**n) / (n * (1 - rho) ** 2)) / n)

@@ -28,6 +28,9 @@ class Case5(Rating):
     def coefficients_in(self, foot: float) -> dict[str, Any]:
         return {"c0": self.c0 * foot**3, "c1": self.c1 * foot**2, "c2": self.c2 * foot}
 
+    def coefficients_times(self, factor: float) -> dict[str, Any]:
+        return {"c0": self.c0 * factor, "c1": self.c1 * factor, "c2": self.c2 * factor}
+
     @property
     def needs(self) -> tuple[str, ...]:
         return ("stages",)
@@ -68,6 +71,11 @@ class Case8(Rating):
         (a, b, _), change = rescaled_case8((self.a, self.b, self.c), foot)
         covariance = self.covariance and tuple(map(tuple, (change @ self.covariance @ change.T).tolist()))
         return {"a": a, "b": b, "covariance": covariance}
+
+    def coefficients_times(self, factor: float) -> dict[str, Any]:
+        each = np.array([factor, factor, 1])
+        covariance = None if self.covariance is None else np.outer(each, each) * self.covariance
+        return {"a": self.a * factor, "b": self.b * factor, "covariance": covariance}
 
     def doubts(self) -> list[str]:
         straight = f"c is {self.c:g}. A pump curve bends down, so c is normally above 1."

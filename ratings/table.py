@@ -84,6 +84,9 @@ class Table(Rating):
     def coefficients_in(self, foot: float) -> dict[str, Any]:
         return {}  # its keys name their units, and so are converted like any other
 
+    def coefficients_times(self, factor: float) -> dict[str, Any]:
+        return {"flows_cfs": factor * np.array(self.flows_cfs)}
+
     def doubts(self) -> list[str]:
         rises = any(later > earlier for row in self.rows for earlier, later in pairwise(row))
         falls = (np.diff(self.rows, axis=0) < 0).any()

@@ -115,6 +115,13 @@ class Rating(Model):
         """
         raise InputError(f'A rating of case {self.case} cannot be metric. Remove system = "si".')
 
+    def coefficients_times(self, factor: float) -> dict[str, Any]:
+        """Return the coefficients and covariance with which the pump gives `factor` times as much water."""
+        raise InputError(f"A rating of case {self.case} cannot be scaled. Develop a new one with `pumpflow rate`.")
+
+    def scaled(self, factor: float) -> Self:
+        return self.model_copy(update=_without_noise(self.coefficients_times(factor)))
+
     def doubts(self) -> list[str]:
         """Return a message, starting with its key, for each value that is allowed but is probably a mistake."""
         if (gauged := self.gauged) and not (0.5 < gauged.ratio < 2 and 0 < gauged.standard_error < 0.25):
@@ -264,6 +271,19 @@ class Rating(Model):
             if not np.allclose(scaled, scaled.T, atol=1e-3) or np.linalg.eigvalsh(scaled)[0] < -1e-2:
                 raise ValueError("covariance must be symmetric and positive semi-definite. Copy it again")
         return self
+
+
+def _without_noise(numbers: Any) -> Any:
+    """Round away the last bits of some products, so that they read well in a file. Arrays become tuples."""
+    if isinstance(numbers, dict):
+        return {key: _without_noise(value) for key, value in numbers.items()}
+    return (
+        numbers
+        if numbers is None
+        else tuple(map(_without_noise, numbers))
+        if np.ndim(numbers)
+        else float(f"{numbers:.12g}")
+    )
 
 
 def rating_lookup(ratings: Sequence[Rating]) -> Callable[[int], Rating | None]:

@@ -37,6 +37,8 @@ from pumpflow.store.objects import checksum_of_values
 # These are imported where they are used, so that a cached export does not wait for them, or for Numba.
 if TYPE_CHECKING:
     from pumpflow.analysis.exposure import Exposure
+    from pumpflow.analysis.metered import MeterRecord
+    from pumpflow.engine.metering import Meter
     from pumpflow.engine.running import Running
     from pumpflow.engine.window import Window
 
@@ -140,6 +142,24 @@ class StationFlows:
         asked = {span: (running.VERSION, self._deciding(plan, span)) for span in self.inputs.windows()}
         parts, _ = self._reused.results(self._slot(rating_set, "running"), asked, partial(running.of_window, plan=plan))
         return running.joined(self.inputs.first_day, len(plan), parts)
+
+    def metered(self, rating_set: str, meters: Sequence["Meter"]) -> "MeterRecord":
+        """Return what the meters and a set's ratings gave on each day, and the meters' faults."""
+        from pumpflow.analysis import metered
+        from pumpflow.engine.metering import MeteredWindow, capacity_cfs
+
+        plan = self.plan(rating_set)
+        fixed = metered.VERSION, list(map(capacity_cfs, plan))
+        asked = {
+            span: (fixed, self._deciding(plan, span), [one.basis(*span) for one in meters])
+            for span in self.inputs.windows()
+        }
+        parts, _ = self._reused.results(
+            self._slot(rating_set, "metered"),
+            asked,
+            lambda window: metered.of_window(MeteredWindow(window, plan, meters), meters),
+        )
+        return metered.MeterRecord.joined(self.inputs, plan, meters, parts)
 
     @cached_property
     def _reused(self) -> "_ReusedWindows":

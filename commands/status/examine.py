@@ -15,6 +15,7 @@ from pumpflow.analysis.checks.station_checks import Check, checks_of_readings, f
 from pumpflow.analysis.staleness import record_end
 from pumpflow.commands.check import series_findings
 from pumpflow.commands.impact import UsualReviews, usual_reviews
+from pumpflow.commands.meters import review_meters
 from pumpflow.commands.record.approved import PublishedFlows
 from pumpflow.commands.record.archive import status_of_reload, unadopted_reload
 from pumpflow.commands.record.flows import StationFlows
@@ -66,7 +67,8 @@ def examine(published: PublishedFlows, reviews: UsualReviews | None = None) -> S
         health.items += [*missing_day_items(recent), *_approved_day_items(published)]
         in_readings = _findings_in_readings(flows)  # first, because that search shows which gauges have markers
         in_series = (finding for finding in series_findings(flows.view, inputs) if finding.severity != "error")
-        health.items += finding_items([*in_readings, *in_series], inputs, live)
+        in_meters, moved = review_meters(flows)
+        health.items += [*finding_items([*in_readings, *in_series, *in_meters], inputs, live), *moved]
         reviews = reviews or usual_reviews(flows)
         health.verdict = reviews.review.impact.verdict
         unadopted = unadopted_reload(flows.view, station, live)

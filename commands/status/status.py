@@ -51,7 +51,7 @@ _FINDING = "any other finding of check"
 _WORST_FIRST = (
     *(FAILED, "config", "no_readings", "ownerless_approval", "ownerless_reload", FAILED_FETCH, "stale"),
     *("approved_differs", SET_ASIDE, STALE_OUTPUT, EMPTY_REPLY, SOURCE_CHANGED, Loading.kind, "stray_time"),
-    *("stuck_speed", "missing_days", "drift", "not_pumped", _FINDING),
+    *("stuck_speed", "missing_days", "drift", "meter_ratio", "not_pumped", _FINDING),
     *("undetermined", "reload", "differing_reload", "pending_reload"),
 )
 

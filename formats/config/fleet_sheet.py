@@ -41,7 +41,10 @@ def _model_keys(*models: type[Model]) -> list[str]:
 _TABLES = ("metadata", "datum_offsets", "checks", "uncertainty")
 _GAUGES = ("headwater", "tailwater")  # the station's if its rows agree, and otherwise each unit's
 _NO_GAUGE = "none"
-_STATION_KEYS = [key for key in _model_keys(Station) if key not in ("units", "ratings")]
+_OWN_METER = "station_meter"  # the column of the station's `meter`, since `meter` is a unit's
+_STATION_KEYS = [
+    _OWN_METER if key == "meter" else key for key in _model_keys(Station) if key not in ("units", "ratings")
+]
 _INPUTS = list(dict.fromkeys(role for form in FORMS.values() for role in form.inputs))
 _UNIT_KEYS = ["unit", *(key for key in _model_keys(Unit) if key not in ("name", "inputs", *_GAUGES)), *_INPUTS]
 # Each key of a rating's tables is a column too. So `siphon` is a unit's series, and `siphon.k` is a rating's.
@@ -59,7 +62,19 @@ _COLUMNS = [*_STATION_KEYS, *_UNIT_KEYS, *_RATING_KEYS, *_INNER_COLUMNS]
 _TIME_KEYS = ("from", "until", "in_service_from", "in_service_until", "checks.record_ends")
 _FORMULA_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 # Each of these is text, or a list.
-_SERIES_KEYS = (*_GAUGES, "archive", "speed", "status", "siphon", *_INPUTS, "formerly", "units", "in_use")
+_SERIES_KEYS = (
+    *_GAUGES,
+    "archive",
+    "meter",
+    _OWN_METER,
+    "speed",
+    "status",
+    "siphon",
+    *_INPUTS,
+    "formerly",
+    "units",
+    "in_use",
+)
 _NAME_KEYS = (*_SERIES_KEYS, "station", "dbkey", "unit", "set", "proposed")
 _TEXT_KEYS = (
     "station",
@@ -107,6 +122,7 @@ def _rows_of(station: Station) -> list[Keys]:
     blocks = [{key: value for key, value in rating.items() if key != "units"} for rating in keys["ratings"]]
     own, rows = _flatten({key: value for key, value in keys.items() if key not in ("units", "ratings")}), []
     speed_unit = own.pop("speed_unit", None)
+    own = {_OWN_METER if key == "meter" else key: value for key, value in own.items()}
     for unit in keys["units"]:
         name = str(unit["name"])
         base = own | {"unit": name} | {key: value for key, value in unit.items() if key != "name"}
@@ -289,7 +305,7 @@ def _station_from_rows(path: Path, name: str, rows: Mapping[int, Keys]) -> _Shee
     for role in _GAUGES:
         _share_gauge(place, role, keys, units)
     ratings = list(_rating_blocks(rows, [str(unit) for unit in by_unit]))
-    ordered = {key: keys[key] for key in _STATION_KEYS if key in keys}
+    ordered = {"meter" if key == _OWN_METER else key: keys[key] for key in _STATION_KEYS if key in keys}
     return _SheetStation(ordered | {"units": units, "ratings": ratings}, place)
 
 

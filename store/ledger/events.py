@@ -315,7 +315,7 @@ class Adoption(Reload):
 
 
 class Proposal(Event):
-    """An event that writes the ratings of some studies into a station's file, and keeps the studies' files."""
+    """An event that writes proposed ratings into a station's file, and keeps the files of any studies behind them."""
 
     kind = "proposal"
     format_version = 3
@@ -327,7 +327,7 @@ class Proposal(Event):
 
     def summary(self) -> str:
         files = listed([PureWindowsPath(file).name for file in self.files], 3)
-        return f"{self.edit.station}, set {self.rating_set}, from {files}"
+        return f"{self.edit.station}, set {self.rating_set}, from {files or 'its meters'}"
 
     def details(self) -> dict[str, Any]:
         return {"study_files": [KeptFile(file, relative_path(name)) for file, name in self.files.items()]}

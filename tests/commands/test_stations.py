@@ -245,3 +245,13 @@ def test_a_set_that_is_really_named_like_a_decimal_keeps_its_name(workspace, cli
     path = workspace.path / imported(workspace, cli, *ROWS).path
     path.write_text(path.read_text().replace('"old"', '"2.0"'))
     assert imported(workspace, cli, *(row.replace("old", "2.0") for row in ROWS)).in_use == "2.0"
+
+
+def test_a_stations_meter_and_its_units_meters_stay_apart_in_a_sheet(workspace, tmp_path):
+    units = [{"name": "1", "speed": "N1", "meter": "00001"}, {"name": "2", "speed": "N2"}]
+    write_station(tmp_path, units=units, meter="00002").stations(export=tmp_path / "fleet.csv")
+    before = read_stations(tmp_path).good
+    (tmp_path / "config/stations/EX.toml").unlink()
+    workspace.stations(import_=tmp_path / "fleet.csv")
+    assert read_stations(tmp_path).good["EX"].meters() == before["EX"].meters()
+    assert len(before["EX"].meters()) == 2

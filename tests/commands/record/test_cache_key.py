@@ -63,6 +63,8 @@ HARMLESS = {
     "station.in_use": {"in_use": "new"},
     "station.proposed": {"proposed": "new"},
     "station.archive": {"archive": "Q"},
+    "station.meter": {"meter": "Q"},
+    "unit.meter": of_unit(0, meter="Q"),
     "station.dbkey": {"dbkey": "01234"},
     "station.metadata": {"metadata": {"county": "Broward"}},
     "station.min_coverage": {"min_coverage": 0.5},  # applied to the totals after they are taken from the cache
