@@ -88,7 +88,7 @@ class GaugedChange(Result):
     lower_pct: float  # the same as `uncertainty.lower_pct`
     upper_pct: float  # the same as `uncertainty.upper_pct`
     verdict: str  # the verdict that this change would give
-    count: int  # the number of gaugings behind it, and of the meters' blocks of days
+    count: int  # the number of gauging visits behind it, and of the meters' blocks of days
     more_gaugings: int | None  # how many more would clear the interval of the threshold. Null if 1,000 would not
     gauged_volume_pct: float  # the share of the proposed volume that is under ratings with `gauged`
     gauging_pct: float | None  # the bias that the gaugings may share, if the station declares one
@@ -100,7 +100,7 @@ class GaugedChange(Result):
         return self.gauged_volume_pct >= 99.5
 
     def level(self) -> str:
-        checks = checks_text(self.checked_by) if METERS in self.checked_by else count(self.count, "gauging")
+        checks = checks_text(self.checked_by) if METERS in self.checked_by else count(self.count, "gauging visit")
         part = "" if self.checks_all else f", which check {self.gauged_volume_pct:.0f}% of the volume,"
         return f"At the level of {checks}{part}"
 
@@ -214,7 +214,7 @@ class Impact(Measures, _Scope):
         gauged = self.gauged
         if gauged and gauged.more_gaugings:
             assumed = ", unless they share a bias" * (gauged.gauging_pct is None)
-            return f"About {count(gauged.more_gaugings, 'more gauging')} would settle the verdict{assumed}."
+            return f"About {count(gauged.more_gaugings, 'more gauging visit')} would settle the verdict{assumed}."
         if not (gauged and gauged.checks_all):
             return "To settle the verdict, gauge the units whose ratings are unchecked."
         if METERS in gauged.checked_by:

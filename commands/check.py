@@ -20,7 +20,6 @@ from pumpflow.analysis.staleness import stray_ends
 from pumpflow.commands.correct.standing import stale_fill_findings
 from pumpflow.commands.load.reading_options import check_rules
 from pumpflow.commands.load.unknown_codes import unknown_code_findings
-from pumpflow.commands.meters import review_meters
 from pumpflow.commands.options import (
     DateOptions,
     FilePath,
@@ -34,6 +33,7 @@ from pumpflow.commands.record.archive import latest_download
 from pumpflow.commands.record.flow_series import series_in_group
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
+from pumpflow.commands.record.meter_faults import review_meters
 from pumpflow.commands.record.ownerless import all_ownerless
 from pumpflow.commands.record.view import View, for_stations
 from pumpflow.commands.text import Lines, Output

@@ -10,14 +10,13 @@ import numpy as np
 from pumpflow.analysis.meter_ratios import (
     MeterRatio,
     Scaling,
-    moved_items,
     notes_on,
     proposed_ratings,
     ratios_by_period,
     relative_ratios,
     scalings,
 )
-from pumpflow.analysis.metered import Bands, MeterDays, MeterRecord, bands_of_window
+from pumpflow.analysis.metered import Bands, MeterRecord, bands_of_window
 from pumpflow.commands.options import (
     DateOptions,
     PastOptions,
@@ -31,23 +30,21 @@ from pumpflow.commands.options import (
 from pumpflow.commands.propose import proposal_lines, propose_ratings
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
+from pumpflow.commands.record.meter_faults import why_unusable
 from pumpflow.commands.record.view import View, changing_view
 from pumpflow.commands.text import Lines, Output, json_in_units, table, wrote_report
-from pumpflow.engine.metering import Meter, MeteredWindow, meters_of
+from pumpflow.engine.metering import MeteredWindow, meters_of
 from pumpflow.engine.window import Window, map_windows
-from pumpflow.plumbing.clock import ALWAYS, FOREVER, Period, span_text, to_date, to_ms, touch_spans
+from pumpflow.plumbing.clock import Period, span_text, to_date, to_ms, touch_spans
 from pumpflow.plumbing.files import write_bytes
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.unit_systems import UnitsName
 from pumpflow.plumbing.wording import listed, number
 from pumpflow.schemas.daily import Dates
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.finding import AttentionItem, Finding
+from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.model import Name, option
 from pumpflow.schemas.result import ResultList
-
-# The ratios that can be believed. A meter with no unit gets less room, because mgd is 0.65 of cfs.
-_BELIEVABLE = {True: (0.5, 2.0), False: (0.75, 1.33)}
 
 
 class MetersOptions(PastOptions, UnitsOptions, DateOptions):
@@ -103,7 +100,7 @@ class _Comparison:
         self._rating_set = options.rating_set or station.in_use
         self.plan, self._meters = self.flows.plan(self._rating_set), meters_of(station, self.flows.record)
         whole = self.flows.metered(self._rating_set, self._meters)
-        if faults := list(filter(None, map(partial(_meter_fault, self.flows), self._meters, whole.meters))):
+        if faults := list(filter(None, map(partial(why_unusable, self.flows), self._meters, whole.meters))):
             raise InputError("\n".join(faults))
         self.record = whole.where(dates.include(whole.meters[0].day))
         self._findings = [finding for finding in whole.findings(station.name) if finding.touches(dates)]
@@ -163,56 +160,6 @@ class _Comparison:
             findings=self._findings,
         )
         return meter_report(summary, self._options.output_units)
-
-
-def review_meters(flows: StationFlows) -> tuple[list[Finding], list[AttentionItem]]:
-    """Return the faults of a station's meters, and an item for each unit whose ratio has moved.
-
-    A meter that cannot be used at all is one finding, and does not keep the others from being looked at.
-    """
-    station, findings, usable = flows.station, list[Finding](), list[Meter]()
-    for entries, units in station.meters():
-        try:
-            usable.append(Meter.of(station, entries, units, flows.record))
-        except InputError as error:
-            is_stored = all(len(flows.view.snapshot.matches(entry.series)) == 1 for entry in entries)
-            findings.append(
-                Finding(station.name, "unsuitable_series" if is_stored else "unresolved_series", str(error))
-            )
-    if not usable:
-        return findings, []
-    record = flows.metered(station.in_use, usable)
-    faults = {n: fault for n, one in enumerate(usable) if (fault := _meter_fault(flows, one, record.meters[n]))}
-    findings += (Finding(station.name, "unsuitable_series", fault) for fault in faults.values())
-    record = MeterRecord([meter for n, meter in enumerate(record.meters) if n not in faults])
-    return [*findings, *record.findings(station.name)], list(moved_items(station, flows.plan(station.in_use), record))
-
-
-def _meter_fault(flows: StationFlows, meter: Meter, days: MeterDays) -> str | None:
-    """Return why a meter cannot be used at all, if its dates or the size of its readings show a mistake."""
-    subject, inputs = f"{flows.station.file}: meter {days.name}", flows.inputs
-    if not days.total("known_hours"):
-        first, last = (
-            reading and int(reading.time[0])
-            for reading in (meter.gauge.at_or_after(ALWAYS), meter.gauge.before(FOREVER))
-        )
-        own = "It has no readings" if first is None or last is None else f"Its readings are {span_text(first, last)}"
-        return (
-            f"{subject} never overlaps a known flow of its pumps. {own}, and the station's are "
-            f"{span_text(inputs.start, inputs.stop)}. Load readings of the same time, or remove the meter."
-        )
-    is_declared = not any(flows.record.assumed_system(link.series.id) for link in meter.gauge.links)
-    low, high = _BELIEVABLE[is_declared]
-    ratio = days.total("metered") / days.total("rated") if days.total("rated") > 0 else 1.0
-    is_absurd = 2 * days.total("implausible_hours") > days.total("overlap_hours")
-    if low <= ratio <= high and not is_absurd:
-        return None
-    size = "far more than its pumps can give" if is_absurd else f"{ratio:.3g} times the rated volume"
-    again = f"revert its load and load the file again with {mention(unit={meter.gauge.links[0].series.id: 'UNIT'})}"
-    if is_declared:
-        return f"{subject} reads {size}. See that it measures these pumps. If its unit is wrong, {again}."
-    taken = "m3/s" if flows.station.system == "si" else "cfs"
-    return f"{subject} has no unit, and as {taken} it reads {size}. To give its unit, such as m3/h or mgd, {again}."
 
 
 def _finding_lines(findings: Sequence[Finding]) -> Iterator[str]:

@@ -227,7 +227,7 @@ def _impact_of_new_ratings(
         new = [rating.model_copy(update={"set": name}) for rating in new]
     flows = flows_with(view, with_ratings(station, name, new))
     against = ARCHIVE if has_archive(view, station) else station.in_use
-    return review(flows, ImpactOptions(against=against), for_report=True)
+    return review(flows, ImpactOptions(against=against))
 
 
 def _failure(result: RatingAnalysis, report: Path | None) -> InputError:

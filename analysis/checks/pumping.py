@@ -163,8 +163,8 @@ def _summarise(unit: int, segments: Segments) -> _UnitSummary:
 def _months(segments: Segments, raised: int) -> Iterator[_Month]:
     """Yield each calendar month in which the unit turns, with its median speed."""
     turns = segments.speed_value[:-1] > 0
-    if raised & flags.IMPLAUSIBLE_SPEED:
-        turns &= segments.flags.take(segments.hold_rows()[:-1], mode="clip") & flags.IMPLAUSIBLE_SPEED == 0
+    if no_true_speed := raised & (flags.IMPLAUSIBLE_SPEED | flags.PART_RUNNING):
+        turns &= segments.flags.take(segments.hold_rows()[:-1], mode="clip") & no_true_speed == 0
     rows = np.flatnonzero(turns)
     starts, stops, rpm = segments.speed_time[rows], segments.speed_time[rows + 1], segments.speed_value[rows]
     first, last = segments.time[[0, -1]].astype("datetime64[ms]").astype("datetime64[M]")

@@ -15,10 +15,10 @@ from pumpflow.analysis.checks.station_checks import Check, checks_of_readings, f
 from pumpflow.analysis.staleness import record_end
 from pumpflow.commands.check import series_findings
 from pumpflow.commands.impact import UsualReviews, usual_reviews
-from pumpflow.commands.meters import review_meters
 from pumpflow.commands.record.approved import PublishedFlows
 from pumpflow.commands.record.archive import status_of_reload, unadopted_reload
 from pumpflow.commands.record.flows import StationFlows
+from pumpflow.commands.record.meter_faults import review_meters
 from pumpflow.commands.status.status import HEALTH_VERSION, StationHealth, cache_health, failure_item, neighbours_of
 from pumpflow.engine import METHOD_VERSION
 from pumpflow.engine.gauges import STAGES

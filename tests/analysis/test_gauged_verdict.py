@@ -83,7 +83,7 @@ def test_skipped_days_are_not_scaled_into_the_change(tmp_path):
     ("level", "declared", "words"),
     [
         (gauged(0.9), None, "The gaugings contradict the verdict, because all of the interval means reload."),
-        (gauged(0.97, 0.02), None, "About 31 more gaugings would settle the verdict"),
+        (gauged(0.97, 0.02), None, "About 31 more gauging visits would settle the verdict"),
         (gauged(0.93, 0.02), None, "the gaugings point to reload, and the interval straddles"),
         (gauged(0.97, 0.02), {"gauging_pct": 1.1}, "would settle the verdict, because they may share a bias of 1.1%"),
     ],
@@ -95,7 +95,7 @@ def test_a_doubt_comes_first_in_the_text_the_report_and_the_cautions(cli, tmp_pa
     assert impact.cautions == [caution(impact, words)]
     text, page = cli("impact", "P", "--report", "r.html").out, (tmp_path / "r.html").read_text(encoding="utf-8")
     verdict, interval, doubt = text.removeprefix("P: ").splitlines()[:3]
-    assert (interval.startswith("At the level of 10 gaugings the change is"), doubt) == (True, impact.doubt)
+    assert (interval.startswith("At the level of 10 gauging visits the change is"), doubt) == (True, impact.doubt)
     assert box_of(page) == [verdict, interval, doubt]
     assert (text.count(words), page.count(words)) == (1, 1)
     assert impact.cautions[0] in cli("impact", "--all").out

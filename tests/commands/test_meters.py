@@ -335,4 +335,5 @@ def test_a_weak_pump_that_leads_at_low_heads_is_not_drawn_as_a_fault_of_shape(tm
     flow = wavering((100 - head_ft**2) * (0.9 * DAYTIME + 1.1 * lag))
     metered_station(tmp_path, TIME, [DAYTIME, lag], {"Q": flow}, head_ft).meters("EX", report=tmp_path / "meters.html")
     by_head = charts_in(tmp_path / "meters.html")[1]["data"][0]
-    assert (by_head["x"], np.ptp(by_head["y"])) == (pytest.approx([2, 4]), pytest.approx(0, abs=0.01))
+    assert (by_head["x"][0], by_head["x"][-1]) == (2, 4)
+    assert by_head["y"][0] == pytest.approx(by_head["y"][-1], abs=0.01)  # and not 0.9 and 1, as the mix gives

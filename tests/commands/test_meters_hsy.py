@@ -55,6 +55,10 @@ def test_the_ratios_are_those_of_plain_numpy_and_no_sound_meter_is_faulted(real,
     assert (rows[2].hours, rows[2].lower, rows.findings) == (3.5, None, [])
 
 
+def test_a_mean_speed_of_part_of_an_interval_says_nothing_of_the_design_speed(real, tmp_path):
+    assert {finding.kind for finding in hsy(real, tmp_path)[0].check()} == {"spike", "assumed_datum"}
+
+
 @pytest.mark.parametrize("days", [range(15, 20), range(18, 23)])
 def test_days_that_were_held_out_lie_in_their_interval(real, tmp_path, days):
     metered, lower, upper = held_out(real, tmp_path, days)
