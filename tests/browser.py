@@ -53,13 +53,26 @@ def print_report(path: Path) -> list[tuple[bool, float]]:
 def visiting(address: str):
     """A page on a small screen, far from the workspace's zone. It must log no error, and ask no other server."""
     with _browser().new_context(viewport={"width": 1280, "height": 720}, timezone_id="Asia/Tokyo") as context:
-        page, seen, origin = context.new_page(), Seen(), address.partition("/?")[0]
+        page, seen = context.new_page(), Seen()
+
+        def visit(address):
+            page.origin, _, page.token = address.partition("/?")
+
         page.on("console", lambda message: message.type == "error" and seen.errors.append(message.text))
         page.on("pageerror", lambda error: seen.errors.append(str(error)))
-        context.on("request", lambda request: request.url.startswith(f"{origin}/") or seen.requests.append(request.url))
-        page.origin, page.seen = origin, seen
+        context.on("request", lambda one: one.url.startswith(f"{page.origin}/") or seen.requests.append(one.url))
+        page.seen, page.visit = seen, visit
+        page.open = lambda path: page.goto(f"{page.origin}{path}{'&' if '?' in path else '?'}{page.token}")
+        visit(address)
         yield page
     assert (seen.errors, seen.requests) == ([], [])
+
+
+def downloaded(page, control) -> tuple[str, bytes]:
+    """Choose a control, and return the name and the contents of the file that the browser saves."""
+    with page.expect_download() as download:
+        control.click()
+    return download.value.suggested_filename, Path(download.value.path()).read_bytes()
 
 
 def close_browser() -> None:

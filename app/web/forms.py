@@ -1,4 +1,4 @@
-"""The commands' options as a page has them: which it may give, how each is a field, and what a message calls it."""
+"""The commands' options as a page has them: which it may give, and how each is a field."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -7,13 +7,11 @@ from typing import Any, NamedTuple, TypeVar
 
 from pumpflow.commands import options_of
 from pumpflow.commands.options import Options, PastOptions
-from pumpflow.plumbing.mentions import as_flags, reworded, typed_values
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import PYTHON, usage_of, values_of
 
 Model = TypeVar("Model", bound=Options)
 
-_COMMANDS_WITH_FORMS = ("load", "correct", "impact", "reload", "approve", "revert", "acknowledge")
 _HINTS = {
     "FROM TO": "YYYY-MM-DD; YYYY-MM-DD",
     "DATE": "YYYY-MM-DD",
@@ -46,7 +44,7 @@ def fields_of(command: str) -> dict[str, FormField]:
             shape = usage.metavar or ""
             fields[name] = FormField(
                 name,
-                label=usage.label or name.replace("_", " ").capitalize(),
+                label=usage.label or label_of(name),
                 help="" if name in _CHOICES else field.description or "",  # those choices explain themselves
                 hint=shape if "=" in shape else _HINTS.get(shape, ""),
                 choices=choices,
@@ -66,23 +64,9 @@ def from_page(model: type[Model], given: Mapping[str, Any], **fixed: Any) -> Mod
     return model.of({**given, **{name: on for name, on in switches.items() if _takes_a_switch(fields[name])}, **fixed})
 
 
-def as_labels(text: str) -> str:
-    """Word the options that a text mentions as the labels of their fields, or as flags where no form has them."""
-    return as_flags(reworded(text, _spelt))
+def label_of(name: str) -> str:
+    return name.replace("_", " ").strip().capitalize()
 
 
 def _takes_a_switch(field: FormField) -> bool:
     return field.is_switch or "true" in field.choices
-
-
-def _spelt(name: str, value: Any) -> str | None:
-    field = next((fields[name] for fields in map(fields_of, _COMMANDS_WITH_FORMS) if name in fields), None)
-    if name == "file":  # it is uploaded, so its field is no option's
-        return "“File”"
-    if field is None:
-        return None
-    if value is None or field.is_switch:
-        return f"“{field.label}”"
-    if isinstance(value, bool):
-        value = field.choices[str(value).lower()].partition(":")[0]
-    return f"“{field.label}: {'; '.join(typed_values(value))}”"

@@ -12,8 +12,9 @@ from pumpflow.commands.history import status_of, what_of
 from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName
 from pumpflow.plumbing.wording import count
 from pumpflow.schemas.reading_options import ReadingOptions
-from pumpflow.web.forms import as_labels, fields_of
-from pumpflow.web.uploads import MOST_MB
+from pumpflow.web.forms import fields_of
+from pumpflow.web.transfers import MOST_MB
+from pumpflow.web.wording import as_labels, in_page_terms
 
 _SPARK_HEIGHT = 22
 
@@ -42,7 +43,9 @@ def _environment() -> Environment:
         trim_blocks=True,
         finalize=lambda value: as_labels(value) if type(value) is str else value,
     )
-    environment.filters.update(counted=count, bars=_bars, flow=_flow, status=status_of, what=what_of)
+    environment.filters.update(
+        counted=count, bars=_bars, flow=_flow, status=status_of, what=what_of, worded=in_page_terms
+    )
     environment.filters.update(
         segment=lambda name: quote(name, safe=""), field_of=lambda name, command: fields_of(command)[name]
     )

@@ -1,6 +1,5 @@
 """Serves the workbench on 127.0.0.1: its socket, and every address that it answers."""
 
-import inspect
 import logging
 import os
 import socket
@@ -15,75 +14,116 @@ from pathlib import Path
 from typing import Any
 
 import uvicorn
-from pydantic import validate_call
 from pydantic_core import to_json
 from starlette.applications import Starlette
+from starlette.background import BackgroundTask
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import HTMLResponse, PlainTextResponse, Response
+from starlette.responses import FileResponse, HTMLResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import open_store
 from pumpflow.commands.ui import UiOptions, Workbench
-from pumpflow.schemas.errors import InputError
-from pumpflow.web.api import Changes, Looks, Questions
-from pumpflow.web.calls import Calls, Reply, warnings_diverted
+from pumpflow.schemas.errors import InputError, PumpflowError, did_you_mean
+from pumpflow.web import routes
+from pumpflow.web.calls import Calls, warnings_diverted
 from pumpflow.web.gate import KEY, Gate, keep_credentials, kept_credentials
 from pumpflow.web.pages import render
-from pumpflow.web.uploads import Uploads
+from pumpflow.web.routes import CHANGES, QUESTIONS, Previews, Reply, Site
+from pumpflow.web.screens import OF_A_GROUP, OF_A_STATION, SCREENS, THAT_ONLY_CHANGE
+from pumpflow.web.transfers import Downloads, Uploads
 
-_SCREENS = {
-    "/": "fleet",
-    "/station/{station:path}": "station",
-    "/impact/{station:path}": "impact",
-    "/load": "load",
-    "/history": "history",
-}
 _OF_THE_REPORTS = ("report.css", "charts.js", "panels.js")
 _TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}  # Windows' registry may say otherwise
 
 
 def application(folder: WorkspaceFolder, read_only: bool) -> Starlette:
-    uploads, looks = Uploads(folder.resolved), Looks(folder)
-    calls = Calls(uploads.shortened)
+    site = Site(folder, read_only, Uploads(folder.resolved), Downloads())
+    calls, previews = Calls(site.uploads.shortened), Previews(site)
 
     @asynccontextmanager
     async def lifespan(_: Starlette) -> AsyncIterator[None]:
         yield
-        uploads.discard_unused()
+        site.uploads.discard_unused()
+        site.downloads.discard_all()
 
-    routes = [Route(path, partial(_screen, name, folder, read_only)) for path, name in _SCREENS.items()]
-    for method, owner in (("GET", Questions(folder, read_only)), ("POST", Changes(folder, uploads, looks))):
-        for name, route in inspect.getmembers(owner, inspect.ismethod):
-            if not name.startswith("_"):
-                routes.append(Route(f"/api/{name}", partial(_call, calls, validate_call(route)), methods=[method]))
-    routes += [
-        Route("/api/look", partial(_call, calls, lambda **_: {"seen": looks.new()})),
-        Route("/api/progress", lambda request: _json(calls.progress(request.query_params.get("wait", "")))),
-        Route("/api/upload", partial(_upload, uploads), methods=["POST"]),
-        Route("/static/{name}", partial(_static, _static_files())),
-    ]
-    return Starlette(routes=routes, lifespan=lifespan)
+    def ask(route: routes.Route, wait_id: str, given: dict[str, Any]) -> Reply:
+        return calls.answer(wait_id, route.command, partial(route.call, site, **given))
+
+    def preview(route: routes.Route, wait_id: str, given: dict[str, Any]) -> Reply:
+        return calls.answer(wait_id, route.command, partial(previews.new, route, given))
+
+    def confirm(wait_id: str, given: dict[str, Any]) -> Reply:
+        key = str(given.get("preview"))
+        return calls.answer(wait_id, previews.command_of(key), partial(previews.confirm, key, given.get("reason")))
+
+    return Starlette(
+        routes=[
+            *(Route(_path_of(name), partial(_screen, name, site)) for name in SCREENS),
+            *(Route(f"/api/{name}", partial(_call, partial(ask, one))) for name, one in QUESTIONS.items()),
+            *(
+                Route(f"/api/{name}", partial(_call, partial(preview, one)), methods=["POST"])
+                for name, one in CHANGES.items()
+            ),
+            Route("/api/confirm", partial(_call, confirm), methods=["POST"]),
+            Route("/api/progress", lambda request: _json(calls.progress(request.query_params.get("wait", "")))),
+            Route("/api/upload", partial(_upload, site.uploads), methods=["POST"]),
+            Route("/download/{key}", partial(_download, site.downloads)),
+            Route("/static/{name}", partial(_static, _static_files())),
+        ],
+        lifespan=lifespan,
+    )
 
 
-def _screen(name: str, folder: WorkspaceFolder, read_only: bool, request: Request) -> Response:
+def _path_of(screen: str) -> str:
+    return "/" if screen == "fleet" else f"/{screen}" + "/{station:path}" * (screen in OF_A_STATION)
+
+
+def _screen(name: str, site: Site, request: Request) -> Response:
     """Serve a screen's empty page, which then asks for its contents."""
-    known = {"station": request.path_params.get("station"), "key": request.scope.get(KEY), "workspace": folder.resolved}
-    return HTMLResponse(render(f"{name}.html", screen=name, read_only=read_only, **known))
+    asked, station, is_group, suggestion = request.path_params.get("station"), None, False, None
+    if asked is not None:
+        with suppress(PumpflowError):  # The page's own calls then say what is wrong with the workspace.
+            view = site.folder.view()
+            station, is_group = view.stations.good.get(asked), asked in view.settings.groups and name in OF_A_GROUP
+            if not (station or is_group or view.stations.broken):
+                suggestion = did_you_mean(asked, view.stations.good)
+    is_missing = suggestion is not None
+    of_this = () if is_missing or asked is None else OF_A_GROUP if is_group else OF_A_STATION
+    menu = [one for one in SCREENS if one in of_this or one not in OF_A_STATION]
+    page = render(
+        "no_station.html" if is_missing else f"{name}.html",
+        screen="" if is_missing else name,
+        menu=[one for one in menu if not (site.read_only and one in THAT_ONLY_CHANGE)],
+        of_a_station=OF_A_STATION,
+        station=None if is_missing else asked,
+        config=station,
+        asked=asked,
+        suggestion=suggestion,
+        read_only=site.read_only,
+        key=request.scope.get(KEY),
+        workspace=site.folder.resolved,
+    )
+    return HTMLResponse(page, 404 if is_missing else 200)
 
 
-async def _call(calls: Calls, route: Callable[..., Reply], request: Request) -> Response:
-    arguments: Any = {key: value for key, value in request.query_params.items() if key != "token"}
-    if "overlay" in arguments:
-        arguments["overlay"] = request.query_params.getlist("overlay")
+async def _call(answer: Callable[[str, dict[str, Any]], Reply], request: Request) -> Response:
+    query = request.query_params
+    given: Any = {key: own if len(own := query.getlist(key)) > 1 else own[0] for key in query if key != "token"}
     if request.method == "POST":
         try:
-            arguments = dict(await request.json())
+            given = dict(await request.json())
         except (ValueError, TypeError):
             return PlainTextResponse("The request must be a JSON object.", 400)
-    reply = await run_in_threadpool(calls.answer, request.headers.get("x-wait", ""), lambda: route(**arguments))
-    return _json(reply, 409 if reply.get("stale") else 200)
+    return _json(await run_in_threadpool(answer, request.headers.get("x-wait", ""), given))
+
+
+def _download(downloads: Downloads, request: Request) -> Response:
+    if not (file := downloads.take(request.path_params["key"])):
+        return PlainTextResponse("That file has been sent already. Ask for it again.", 404)
+    after = BackgroundTask(downloads.discard, file)
+    return FileResponse(file, media_type="application/octet-stream", filename=file.name, background=after)
 
 
 async def _upload(uploads: Uploads, request: Request) -> Response:

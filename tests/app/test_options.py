@@ -13,7 +13,8 @@ from pumpflow import Workspace
 from pumpflow.commands import COMMANDS, options_of
 from pumpflow.plumbing.mentions import as_flags, command_line, mention, mentioned
 from pumpflow.schemas.model import COMMAND_LINE, usage_of
-from pumpflow.web.forms import as_labels, fields_of
+from pumpflow.web.forms import fields_of
+from pumpflow.web.wording import as_labels
 
 METHODS = [name for name, _ in inspect.getmembers(Workspace, inspect.isfunction) if name[0] != "_"]
 WITH_OPTIONS = [name for name in METHODS if name not in ("at", "look")]
@@ -100,7 +101,7 @@ def test_every_option_that_a_message_mentions_exists():
         (mention(columns={"HW ›1": "H"}), '--column "HW ›1=H"', "“Columns: HW ›1=H”"),
         (mention(time_format="%d/%m %H:%M"), '--time-format "%d/%m %H:%M"', "“Time format: %d/%m %H:%M”"),
         (mention(missing=[-99, "x"]), "--missing -99 --missing x", "“Missing values: -99; x”"),
-        (mention(suggest="a.csv"), "--suggest a.csv", "--suggest a.csv"),
+        (mention(suggest="a.csv"), "--suggest a.csv", "“Suggest: a.csv”"),
         ("`force=True` and ‹a note›", "`force=True` and ‹a note›", "`force=True` and ‹a note›"),
     ],
 )

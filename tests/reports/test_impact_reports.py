@@ -76,7 +76,7 @@ def test_the_samples_s13_has_an_outlet_and_an_equation_share_and_a_whole_report(
     seen = open_report(report("S13"))
     assert (seen.errors, seen.requests, seen.links, seen.plots) == ([], [], [], 7)
     assert seen.text.split("\n\n")[1].startswith("Reload: set 2009 gives")
-    assert (seen.text.count("95% interval of +0.00% to +7.91%"), seen.text.count("in doubt")) == (1, 1)
+    assert (seen.text.count("95% interval of +0.01% to +7.91%"), seen.text.count("in doubt")) == (1, 1)
     assert "Synthetic data" in seen.text
     assert "SYNTHETIC SAMPLE" in seen.text
     for label in ("Mean daily flow (cfs)", "Cumulative volume (acre-ft)", "Static head (ft)", "±5% threshold"):

@@ -1,6 +1,7 @@
 // The Station screen's chart, and the view that it shows. The view lives in the address.
 
-import { $, ask, newest, post, remember, remembered, station, waiting } from "./shared.js";
+import { $, newest, remember, remembered, station } from "./shared.js";
+import { ask, jsonOf, waiting } from "./server.js";
 import { DAY, MINUTE, endsOf, msOf, rounded } from "./clock.js";
 
 const EARLIEST = Date.UTC(1800, 0, 2), LATEST = Date.UTC(2199, 11, 30), WHEEL_REST_MS = 200;
@@ -45,9 +46,7 @@ export function move(how) {
 export async function fetchAndDraw() {
   const { from, to, raw, overlay } = view(), isNewest = turn();
   const asked = { station, start: from, end: to, raw: Boolean(raw), overlay, width: Math.max(panels.clientWidth - 100, 100) };
-  const reply = await (chart.preview
-    ? post("Reading", "preview", { ...asked, correction: chart.preview })
-    : ask("Reading", "traces", asked));
+  const reply = await ask("Reading", "traces", { ...asked, correction: chart.preview && jsonOf(chart.preview) });
   if (!isNewest()) return;
   chart.drawn = reply.drawn ?? chart.drawn;
   chart.onReply(reply);

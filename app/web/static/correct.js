@@ -1,11 +1,13 @@
 // The Correct panel. A correction can be applied only as it was last previewed.
 
-import { $, button, change, element, fill, markAsked, newest, onSubmit, onSubmitOnce, remember, say, upload, valuesOf } from "./shared.js";
+import { $, button, element, remember, say } from "./shared.js";
+import { post } from "./server.js";
+import { fill, previewed, valuesOf } from "./forms.js";
 import { chart, draw, fetchAndDraw, view } from "./chart.js";
 import { DAY, msOf, timeText } from "./clock.js";
 
-const form = $("#correction"), apply = $("#apply"), turn = newest();
-let screen;
+const form = $("#correction"), apply = $("#apply");
+let screen, change;
 
 /** The unit of the amounts, if they are lengths or flows. */
 function amountUnit() {
@@ -32,11 +34,7 @@ function showFields() {
 function edited() {
   const { start, end } = valuesOf(form), hadPreview = chart.preview, [first, last] = chart.drawn.record_ms;
   const span = [start ? msOf(start) : first, end ? msOf(end) + (end.length > 10 ? 0 : DAY) : last];
-  turn();
   showFields();
-  markAsked(form);
-  apply.hidden = true;
-  say($("#effect"));
   Object.assign(chart, { preview: null, marked: (start || end) && span[0] <= span[1] ? span : null });
   return hadPreview ? fetchAndDraw() : draw();
 }
@@ -62,7 +60,8 @@ export function open(values = {}) {
   fill(form, values);
   setOpen(true);
   const drawing = edited();
-  (!values.kind ? form.series : values.start ? $("button:not([type])", form) : form.start).focus();
+  change.renew();
+  (!values.kind ? form.series : values.start ? apply.reason : form.start).focus();
   return drawing;
 }
 
@@ -77,44 +76,34 @@ export function advise(series, advice, choices) {
 }
 
 function close() {
-  turn();
+  change.stop();
   setOpen(false);
   Object.assign(chart, { preview: null, marked: null });
   $("#open-correct").focus();
   return fetchAndDraw();
 }
 
-async function preview({ by, by_end, ...rest }) {
-  const isNewest = turn(), file = form.kind.value === "replace" && form.file.files[0], sent = file ? await upload(file) : {};
-  const correction = { ...rest, by: by && [by, by_end].filter(Boolean), unit: amountUnit() ?? rest.unit, upload: sent.upload };
-  const asked = { correction, units: screen.system(), reason: "A preview", dry_run: true };
-  const reply = sent.error ? sent : await change("Working out the effect", "correct", asked);
-  if (!isNewest()) return;
+function correction() {
+  if (!form.checkValidity()) return "Fill in the correction to see its effect.";
+  const { by, by_end, file, ...rest } = valuesOf(form);
+  return { ...rest, by: by && [by, by_end].filter(Boolean), unit: amountUnit() ?? rest.unit, upload: file, units: screen.system() };
+}
+
+function show(reply) {
   say($("#effect"), reply);
-  markAsked(form, reply.options);
-  if (reply.error) return $("#effect").scrollIntoView({ block: "nearest" });
-  $("#effect").insertAdjacentHTML("afterbegin", reply.html);
-  say($(".said", apply));
-  chart.preview = correction;
+  if (!reply.preview) return;
+  chart.preview = correction();
   remember({ ...view(), overlay: [...new Set([...view().overlay, ...reply.followed])] }, "replaceState");
-  apply.hidden = false;
-  apply.reason.focus();
-  $("button", apply).scrollIntoView({ block: "nearest" });
-  await fetchAndDraw();
+  return fetchAndDraw();
 }
 
 async function undo(revision) {
-  const reply = await change("Undoing", "revert", { revision });
+  const tried = await post("Undoing", "revert", { revision });
+  const reply = tried.preview ? await post("Undoing", "confirm", { preview: tried.preview }) : tried;
   await screen.changed(reply.error ? reply : { done: reply.text, warnings: reply.warnings });
 }
 
-async function store({ reason }) {
-  const reply = await change("Correcting", "correct", { correction: chart.preview, reason });
-  const error = reply.error ?? (!reply.revision && !reply.stands && "There was nothing to store.");
-  if (error) {
-    say($(".said", apply), { ...reply, warnings: [], error });
-    return $(".said", apply).scrollIntoView({ block: "nearest" });
-  }
+async function stored(reply) {
   setOpen(false);
   Object.assign(chart, { preview: null, marked: null });
   $("#next-finding").focus();
@@ -131,6 +120,7 @@ function selected(start, stop, panel) {
   $("#advice").replaceChildren();
   form.hidden = false;
   fill(form, { series, start: timeText(start), end: timeText(stop) });
+  change.renew();
   return edited();
 }
 
@@ -138,9 +128,8 @@ export function setUp(given) {
   screen = given;
   if (!form) return;
   chart.onSelect = selected;
-  form.oninput = edited;
-  onSubmit(form, preview);
-  onSubmitOnce(apply, store);
+  change = previewed({ route: "correct", label: "Correcting", form, confirm: apply, values: correction, show, then: stored });
+  form.addEventListener("input", edited);
   $("#open-correct").onclick = () => (chart.selecting ? close() : chart.drawn && open());
   $("#close-correct").onclick = close;
   addEventListener("keydown", ({ key }) => key === "Escape" && chart.selecting && !$("dialog[open]") && close());

@@ -1,6 +1,8 @@
 // The Fleet screen.
 
-import { $, $$, ask, element, fill, offer, remember, remembered, say, valuesOf } from "./shared.js";
+import { $, $$, element, problemsOf, remember, remembered, say } from "./shared.js";
+import { ask } from "./server.js";
+import { fill, offer, valuesOf } from "./forms.js";
 
 const MOST_CHECKED_UNASKED = 12;  // stations. Checking a whole district's records takes a minute
 const filter = $("#filter");
@@ -41,7 +43,7 @@ async function show(done) {
   const reply = await ask("Looking at each station", "status");
   const isEmpty = !reply.html && (await ask("Listing the stations", "stations")).error?.includes("no station yet");
   $("#first-steps").hidden = !isEmpty;
-  say($("#said"), isEmpty ? {} : { ...reply, done });
+  say($("#said"), isEmpty ? {} : { ...problemsOf(reply), done });
   if (!reply.html) return;
   $("#table").innerHTML = reply.html;
   filter.hidden = $("#count").hidden = false;

@@ -1,6 +1,8 @@
 // The History screen.
 
-import { $, $$, ask, fill, look, newest, offer, onSubmit, remember, remembered, say } from "./shared.js";
+import { $, $$, newest, remember, remembered, say } from "./shared.js";
+import { ask } from "./server.js";
+import { fill, offer, onSubmit } from "./forms.js";
 
 const turn = newest(), effectTurn = newest();
 
@@ -15,7 +17,6 @@ async function showEffect(revision) {
 
 async function show(said = {}, limit = 100) {
   const name = remembered().get("name"), isNewest = turn();
-  await look();
   const reply = await ask("Reading the history", "history", { name, limit });
   if (!isNewest()) return;
   fill($("#filter"), { name });

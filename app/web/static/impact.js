@@ -1,6 +1,8 @@
 // The Impact screen.
 
-import { $, $$, ask, fill, look, newest, offer, onSubmit, remember, remembered, say, station, valuesOf, waiting } from "./shared.js";
+import { $, $$, newest, remember, remembered, say, station } from "./shared.js";
+import { ask, waiting } from "./server.js";
+import { fill, offer, onSubmit, valuesOf } from "./forms.js";
 
 const form = $("#question"), turn = newest();
 const listed = await ask("Reading the station", "stations");
@@ -11,11 +13,10 @@ async function show(done = {}) {
   const query = remembered(), isNewest = turn();
   const asked = Object.fromEntries(["rating_set", "against", "start", "end", "what_if"].map(key => [key, query.get(key)]));
   fill(form, { ...asked, rating_set: asked.rating_set ?? entry.proposed ?? entry.in_use, against: asked.against ?? "archive" });
-  await look();
   const reply = await ask("Comparing", "impact", { station, ...asked, units: entry.system });
   await waiting("Drawing", () => plotlyStarted);
   if (!isNewest()) return;
-  say($("#said"), { ...reply, text: done.text, warnings: [...done.warnings ?? [], ...reply.warnings ?? []] });
+  say($("#said"), { error: reply.error, text: done.text, warnings: [...done.warnings ?? [], ...reply.warnings ?? []] });
   $$(".js-plotly-plot").forEach(chart => Plotly.purge(chart));
   $("#report").innerHTML = reply.html ?? "";
   shown = { ...asked, rating_set: reply.rating_set, summary: reply.summary, form: JSON.stringify(valuesOf(form)) };
@@ -38,7 +39,7 @@ function decide(route) {
     about: isReload
       ? `Publish the flows of set ${shown.rating_set} in place of the archive’s, and write the file for DBHYDRO. ${shown.summary}`
       : `Freeze the daily flows of set ${entry.in_use}, which is in use. Exports then keep them, whatever changes later.`,
-    label: isReload ? "Reloading" : "Approving", route, values: valuesOf(form),
+    label: isReload ? "Reloading" : "Approving", route,
     fixed: isReload ? { station, rating_set: shown.rating_set } : { station },
     then: reply => { scrollTo(0, 0); return show(reply); },
   });

@@ -1,62 +1,42 @@
-// The Load screen. A load can be confirmed only as it was last tried.
+// The Load screen.
 
-import { $, button, change, element, look, markAsked, newest, onSubmit, onSubmitOnce, say, upload, valuesOf } from "./shared.js";
+import { $, button, element, link, say } from "./shared.js";
+import { previewed, valuesOf } from "./forms.js";
 
-const files = new Map(), turn = newest();  // each upload's id, and its file's name
-let tried;
+const files = new Set(), answers = $("#answers");
 
 function list() {
-  const item = ([id, name]) => element("li", {}, `${name} `, button("Remove", () => { files.delete(id); return tryOut(); }));
+  const item = file => element("li", {}, `${file.name} `, button("Remove", () => { files.delete(file); return list(); }));
   $("#chosen").replaceChildren(...[...files].map(item));
-  $("#answers").hidden = !files.size;
-  $("#confirm").hidden = true;
+  answers.hidden = !files.size;
+  return change.renew();
 }
 
-async function tryOut(refusals = []) {
-  const isNewest = turn(), asked = { uploads: [...files.keys()], answers: valuesOf($("#answers")) };
-  list();
-  await look();
-  const reply = files.size ? await change("Trying the load", "load", { ...asked, dry_run: true }) : {};
-  if (!isNewest()) return;
-  const isBlank = reply.error && !reply.text?.includes("\n");
-  say($("#said"), { ...reply, text: !isBlank && reply.text, error: [...refusals, reply.error].filter(Boolean).join("\n") });
-  markAsked($("#answers"), reply.options);
-  $("#confirm").hidden = Boolean(reply.error) || !files.size;
-  tried = asked;
-}
-
-async function add(chosen) {
-  const refusals = [];
-  for (const file of chosen) {
-    const reply = await upload(file);
-    if (reply.error) refusals.push(reply.error);
-    else files.set(reply.upload, file.name);
-  }
+function add(chosen) {
+  chosen.forEach(file => files.add(file));
   $("#files").value = "";
-  await tryOut(refusals);
+  return list();
 }
 
-async function confirm({ reason }) {
-  const reply = await change("Loading", "load", { ...tried, reason });
-  const done = reply.revision && `Loaded, as revision ${reply.revision}.`;
-  const actions = [element("a", { href: "/" }, "See the fleet"), element("a", { href: "/history" }, "Undo it in History")];
-  say($("#said"), { ...reply, done, actions });
-  if (reply.error) return;
+async function stored(reply) {
   files.clear();
-  $("#answers").reset();
+  answers.reset();
   $("#confirm").reset();
-  list();
+  await list();
+  const actions = [link("See the fleet", "/"), link("Undo it in History", "/history")];
+  say($("#said"), { ...reply, done: reply.revision && `Loaded, as revision ${reply.revision}.`, actions });
 }
 
-if ($("#drop")) {
+const change = answers && previewed({
+  route: "load", label: "Loading", form: answers, confirm: $("#confirm"), show: reply => say($("#said"), reply), then: stored,
+  values: () => (files.size ? { ...valuesOf(answers), uploads: [...files] } : "Choose a file."),
+});
+
+if (answers) {
   const over = isOver => event => { event.preventDefault(); $("#drop").classList.toggle("over", isOver); };
   document.ondragover = over(true);
   document.ondragleave = over(false);
   document.ondrop = event => { over(false)(event); return add([...event.dataTransfer.files]); };
   $("#files").onchange = event => add([...event.target.files]);
-  $("#answers").oninput = () => { turn(); $("#confirm").hidden = true; };
-  $("#answers").onchange = ({ target }) => target.matches("select, [type=checkbox]") && tryOut();
   $("#timezone-list").append(...["UTC", ...Intl.supportedValuesOf("timeZone")].map(zone => new Option(zone)));
-  onSubmit($("#answers"), () => tryOut());
-  onSubmitOnce($("#confirm"), confirm);
 }

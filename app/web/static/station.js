@@ -1,6 +1,8 @@
 // The Station screen: its controls, its findings, and a day's explanation.
 
-import { $, $$, ask, button, fill, look, newest, onSubmit, remember, say, station } from "./shared.js";
+import { $, $$, button, newest, remember, say, station } from "./shared.js";
+import { ask } from "./server.js";
+import { fill, onSubmit } from "./forms.js";
 import { chart, draw, fetchAndDraw, go, goTo, move, view } from "./chart.js";
 import { DAY, dayText, endsOf, msOf, timeText } from "./clock.js";
 import * as correct from "./correct.js";
@@ -137,7 +139,6 @@ day.onclose = () => remember({ ...view(), day: null }, "replaceState");
 addEventListener("keydown", onKey);
 addEventListener("popstate", () => { fetchAndDraw(); showDay(); });
 
-await look();
 await fetchAndDraw();
 const [listed, stored] = await Promise.all([ask("Reading", "stations"), ask("Reading", "series"), check()]);
 system = listed.stations?.find(one => one.station === station)?.system ?? system;

@@ -11,11 +11,12 @@ import pytest
 from impact_kit import old, station
 from serving import workbench
 
-from pumpflow.web import uploads
+from pumpflow.web import screens, transfers
+from pumpflow.web.routes import CHANGES, QUESTIONS
 
 pytestmark = pytest.mark.xdist_group("workbench")
 
-FIX = {"seen": "", "reason": "Log", "correction": {"series": "P_H", "kind": "offset", "by": [1]}}
+FIX = {"series": "P_H", "kind": "offset", "by": [1]}
 
 
 @pytest.fixture(scope="module")
@@ -53,6 +54,25 @@ def test_without_the_token_only_static_files_are_given(stranger, path):
     )
 
 
+def test_every_route_and_screen_is_behind_the_gate(served, stranger):
+    pages = [f"/{name}" + "/P" * (name in screens.OF_A_STATION) for name in screens.SCREENS[1:]]
+    asked, posted = [*pages, "/download/x", *(f"/api/{name}" for name in QUESTIONS)], [*CHANGES, "confirm", "upload"]
+    assert {stranger.get(path).status_code for path in asked} == {401}
+    assert {stranger.post(f"/api/{name}", json={}).status_code for name in posted} == {401}
+    stranger.get(served[1])  # which gives it the cookie, but not the key
+    assert {stranger.get(path, headers={"Host": "example.test"}).status_code for path in asked} == {403}
+    assert {stranger.post(f"/api/{name}", json={}).status_code for name in posted} == {403}
+    assert {stranger.get(f"/api/{name}").status_code for name in posted if name not in QUESTIONS} == {405}
+
+
+def test_a_change_is_stored_only_by_confirming_its_preview(served, user):
+    tried = user.post("/api/correct", json=FIX | {"dry_run": False, "reason": "Now"}).json()
+    assert (bool(tried["preview"]), tried["revision"], served[0].corrections()) == (True, None, [])
+    assert user.post("/api/confirm", json={"preview": "other", "reason": "Now"}).json()["stale"]
+    assert user.post("/api/confirm", json={"preview": tried["preview"]}).json()["options"] == ["reason"]
+    assert served[0].corrections() == []
+
+
 def test_the_token_sets_a_cookie_that_no_script_or_other_site_can_use(served, stranger):
     reply = stranger.get(served[1])
     assert reply.headers["set-cookie"].endswith("HttpOnly; SameSite=Strict")
@@ -64,7 +84,7 @@ def test_the_cookie_alone_allows_no_change_and_gives_away_no_secret(served, stra
     stranger.get(served[1])
     [cookie], asked = (
         stranger.cookies.values(),
-        FIX | {"seen": stranger.get("/api/look").json()["seen"], "dry_run": True},
+        FIX,
     )
     assert (cookie in served[1], 'data-key=""' in stranger.get("/").text) == (False, True)
     assert stranger.post(f"/api/correct?token={cookie}", json=asked, headers={"X-Key": cookie}).status_code == 403
@@ -81,10 +101,10 @@ def test_another_host_or_origin_is_refused(served, user, headers):
 
 
 def test_a_change_is_a_post_and_takes_no_path(served, user):
-    assert user.get("/api/revert?seen=1&revision=1").status_code == 405
-    asked = FIX | {"correction": FIX["correction"] | {"file": "elsewhere.csv"}}
+    assert user.get("/api/revert?revision=1").status_code == 405
+    asked = FIX | {"file": "elsewhere.csv"}
     assert user.post("/api/correct", json=asked).json()["options"] == ["file"]
-    whole_file = FIX | {"correction": {"upload": user.post("/api/upload?name=a.csv", content=b"x").json()["upload"]}}
+    whole_file = {"upload": user.post("/api/upload?name=a.csv", content=b"x").json()["upload"]}
     assert user.post("/api/correct", json=whole_file).json()["options"] == ["series", "kind"]
     assert user.get("/api/impact?station=P&report=page.html").json()["options"] == ["report"]
     assert len(served[0].history()) == 1
@@ -116,9 +136,9 @@ def test_an_upload_over_the_limit_is_refused_and_leaves_nothing(tmp_path, monkey
     async def chunks():
         yield b"0123456789"
 
-    monkeypatch.setattr(uploads, "MOST_MB", 5e-6)
-    with pytest.raises(uploads.InputError, match="Use `pumpflow load`"):
-        uploads.Uploads(tmp_path).receive("big.csv", declared, chunks()).send(None)
+    monkeypatch.setattr(transfers, "MOST_MB", 5e-6)
+    with pytest.raises(transfers.InputError, match="Use `pumpflow load`"):
+        transfers.Uploads(tmp_path).receive("big.csv", declared, chunks()).send(None)
     assert list(tmp_path.iterdir()) == []
 
 

@@ -1,9 +1,10 @@
-"""Files that were dropped on a page. One that is stored stays in the workspace, since the history names it."""
+"""The files that pages upload and download. Each goes by a random id, so no name in a request chooses a path."""
 
 import re
 import secrets
 import shutil
-from collections.abc import AsyncIterator, Iterable
+import tempfile
+from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
@@ -14,6 +15,8 @@ MOST_MB = 500
 
 
 class Uploads:
+    """Files that were dropped on a page. One that is stored stays in the workspace, since the history names it."""
+
     def __init__(self, workspace: Path) -> None:
         self._folder = workspace / "uploads"
         self._files: dict[str, Path] = {}
@@ -37,7 +40,9 @@ class Uploads:
 
     def path(self, key: str) -> Path:
         if key not in self._files:
-            raise InputError("That file was given to a workbench that has since stopped. Choose it again.")
+            raise InputError("That file was given to a workbench that has since stopped. Choose it again.").settled_by(
+                "lost_upload"
+            )
         return self._files[key]
 
     def keep(self, files: Iterable[Path]) -> None:
@@ -55,6 +60,36 @@ class Uploads:
         shutil.rmtree(self._files.pop(key).parent, ignore_errors=True)
         with suppress(OSError):  # it holds others
             self._folder.rmdir()
+
+
+class Downloads:
+    """Files that were made for a page to save. Each is deleted once it has been sent."""
+
+    def __init__(self) -> None:
+        self._folder = tempfile.TemporaryDirectory(prefix="pumpflow-", ignore_cleanup_errors=True)
+        self._files: dict[str, Path] = {}
+
+    def make(self, name: str, write: Callable[[Path], object]) -> dict[str, str]:
+        """Have a file written under the plain letters of a name, and return the reply by which a page fetches it."""
+        key = secrets.token_hex(16)
+        file = Path(self._folder.name, key, _plain(name.replace("/", "_").replace("\\", "_")))
+        file.parent.mkdir(parents=True)
+        try:
+            write(file)
+        except BaseException:
+            self.discard(file)
+            raise
+        self._files[key] = file
+        return {"download": key}
+
+    def take(self, key: str) -> Path | None:
+        return self._files.pop(key, None)
+
+    def discard(self, file: Path) -> None:
+        shutil.rmtree(file.parent, ignore_errors=True)
+
+    def discard_all(self) -> None:
+        self._folder.cleanup()
 
 
 def _plain(name: str) -> str:
