@@ -65,14 +65,20 @@ class Packaged(Result):
 
 
 def package(folder: WorkspaceFolder, options: PackageOptions) -> Packaged:
-    view, number = folder.view(), options.revision
+    revision = revision_to_hand_over(view := folder.view(), options.revision)
+    stations = [reload.station for reload in revision.event.reloaded()]
+    return Packaged(revision.number, write_package(view, revision), stations)
+
+
+def revision_to_hand_over(view: View, number: int) -> Revision:
+    """Return a revision that has a package. Refuse one that was undone, or that reloaded nothing."""
     view.store.refuse_unknown(number)
     if undone_by := view.snapshot.index.undone().get(number):
         raise InputError(f"Revision {number} was undone by revision {undone_by}, so it must not be handed over.")
     revision = view.store.ledger.revision(number)
-    if not (stations := [reload.station for reload in revision.event.reloaded()]):
+    if not revision.event.reloaded():
         raise InputError(f"Revision {number} reloaded no archive. Choose one that did, from `pumpflow history`.")
-    return Packaged(number, write_package(view, revision), stations)
+    return revision
 
 
 def package_path(root: Path, revision: int) -> Path:
@@ -87,18 +93,28 @@ def dbhydro_path(root: Path, revision: Revision, station: str) -> Path:
 
 def write_package(view: View, revision: Revision) -> Path:
     """Write each reloaded station's file for DBHYDRO, and then the package, whose path is returned."""
-    path, made = package_path(view.root, revision.number), datetime.fromisoformat(revision.time).timetuple()[:6]
+    path = package_path(view.root, revision.number)
     try:
-        with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
-            for name, content in _contents(view, revision):
-                # Every page holds Plotly, which takes three times as long to pack a fifth smaller.
-                archive.writestr(zipfile.ZipInfo(name, made), content, zipfile.ZIP_DEFLATED, compresslevel=1)
+        with replacing(path) as temporary:
+            pack(view, revision, temporary)
+            with zipfile.ZipFile(temporary) as archive:
+                for file in (dbhydro_path(view.root, revision, one.station) for one in revision.event.reloaded()):
+                    write_bytes(file, archive.read(file.name))
     except PumpflowError as error:
         command = command_line("package", revision.number)
         raise type(error)(
             f"{error}\nThe reload is stored as revision {revision.number}. `{command}` writes its files."
         ) from None
     return path
+
+
+def pack(view: View, revision: Revision, path: Path) -> None:
+    """Write a revision's package at a path, and nothing else."""
+    made = datetime.fromisoformat(revision.time).timetuple()[:6]
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in _contents(view, revision):
+            # Every page holds Plotly, which takes three times as long to pack a fifth smaller.
+            archive.writestr(zipfile.ZipInfo(name, made), content, zipfile.ZIP_DEFLATED, compresslevel=1)
 
 
 @contextmanager
@@ -137,8 +153,7 @@ def _contents(view: View, revision: Revision) -> Iterator[tuple[str, bytes]]:
     stations = [station_in(one.reload.station_file, f"revision {revision.number}") for one in reloads]
     for stored, station in in_steps(list(zip(reloads, stations, strict=True)), lambda pair: pair[1].name):
         write_export([Export([stored.flows], station.dbkey, station.metadata, day)], flows := io.BytesIO(), "dbhydro")
-        write_bytes(file := dbhydro_path(view.root, revision, station.name), flows.getvalue())
-        yield file.name, flows.getvalue()
+        yield dbhydro_path(view.root, revision, station.name).name, flows.getvalue()
         rows.append(_manifest_row(stored, station, flows.getvalue()))
         if report := stored.reload.report:
             name = f"{_stem(revision, station.name)}_impact.html"

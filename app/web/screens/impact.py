@@ -1,12 +1,14 @@
 """The Impact screen: a rating set's review, and the decisions that follow from it."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pumpflow.analysis.impact import Impact
 from pumpflow.commands.approve import APPROVE_OUTPUT, ApproveOptions, approve
 from pumpflow.commands.impact import ImpactOptions, impact
+from pumpflow.commands.package import pack, package_path, revision_to_hand_over
 from pumpflow.commands.reload import RELOAD_OUTPUT, ReloadOptions, reload
 from pumpflow.reports.page import body_of
 from pumpflow.web.forms import from_page
@@ -34,3 +36,10 @@ def approve_route(site: Site, *, dry_run: bool, **given: Any) -> Reply:
 def reload_route(site: Site, *, station: str, dry_run: bool, **given: Any) -> Reply:
     options = from_page(ReloadOptions, given, station=station)
     return {} if dry_run else text_reply(RELOAD_OUTPUT.text(reload(site.folder, options), options))
+
+
+@question()
+def package_route(site: Site, *, revision: int) -> Reply:
+    view = site.folder.view()
+    write = partial(pack, view, revision_to_hand_over(view, revision))
+    return site.downloads.make(package_path(view.root, revision).name, write)
