@@ -27,7 +27,7 @@ from pumpflow.plumbing.wording import count, duration, listed, number
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.daily import Daily
-from pumpflow.schemas.finding import GAUGE_DRIFT, AttentionItem, Finding
+from pumpflow.schemas.finding import GAUGE_DRIFT, METER_DEAD, METER_IMPLAUSIBLE, METER_STUCK, AttentionItem, Finding
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Station
 
@@ -37,7 +37,7 @@ if TYPE_CHECKING:  # `status` needs no kernels while it finds every station in t
 RECENT_DAYS = 30
 
 # What these kinds of finding touch is missing, estimated or left out, so only the recent ones are news.
-_QUALIFIED = ("gap", "implausible", "long_hold", "no_rating", "meter_dead", "meter_stuck", "meter_implausible")
+_QUALIFIED = ("gap", "implausible", "long_hold", "no_rating", METER_DEAD, METER_STUCK, METER_IMPLAUSIBLE)
 # These kinds describe a series or a rating. They are no news for going on, and their spans do not bound their harm.
 _STANDING = ("assumed_datum", "design_speed", "part_running", "unsuitable_series")
 _BEYOND_THEIR_SPAN = (*_STANDING, "stale_fill", "step", "stray_time", "unknown_code", GAUGE_DRIFT)

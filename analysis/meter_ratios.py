@@ -26,6 +26,7 @@ from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Station
 
 _NONE = BlockEstimate(math.nan)
+FAR_RATIOS = 0.75, 1.33  # Beyond these, a meter may be in another unit than was thought.
 _YEAR_DAYS = 365.25
 _LEAST_WEAR_DAYS = 1.5 * _YEAR_DAYS  # In less, wear cannot be told from the seasons.
 _LEAST_APART = 0.005  # of the eigenvalues of the units' correlation: two that ran apart 1% of their time have this
@@ -48,7 +49,7 @@ class MeterRatio(Result):
     lower: float | None  # the low end of the ratio's 95% interval, or null if it ran on too few days
     upper: float | None  # the high end. The interval leaves out the meter's own bias
     together_with: list[str]  # the units from which it cannot be told apart, and whose ratio it shares
-    wear_pct_per_year: float | None  # the ratio's slope, negative if it falls. Null in less than 18 months of running
+    wear_pct_per_year: float | None  # the ratio's slope, negative if it falls. It needs 18 months under one rating
     wear_lower: float | None  # the low end of that slope's 95% interval
     wear_upper: float | None  # the high end
 
@@ -62,6 +63,8 @@ def notes_on(rows: Sequence[MeterRatio]) -> Iterator[str]:
         when = "" if own[0] == "all" else f" in {listed(list(dict.fromkeys(own)), 3)}"
         units = f"Units {', '.join(names)} and {last}"
         yield f"{units} never or hardly ran apart{when}, so they cannot be told apart, and share one ratio."
+    if any(row.lower is not None and (row.lower > FAR_RATIOS[1] or (row.upper or 0) < FAR_RATIOS[0]) for row in rows):
+        yield "A ratio is far from 1. First check the meter's unit: a flow in mgd is 0.65 of that in cfs."
     if any(row.ratio is not None and row.lower is None for row in rows):
         yield "An interval needs running that is spread over three days or more."
 
@@ -79,25 +82,45 @@ class _Equations(NamedTuple):
     groups: list[tuple[int, ...]]
     matrices: Floats
     vectors: Floats
+    zero_errors: Floats  # what each ratio would lose if the meter's zero error held while the pumps run
+    rating_changes: list[int]
 
     @classmethod
-    def of_sums(cls, day: Ints, units: tuple[int, ...], rated: Floats, metered: Floats) -> Self:
-        return cls(day, [units] * bool(rated.sum() > 0), rated[:, None, None], metered[:, None])
+    def of_totals(cls, meters: Sequence[MeterDays], group: tuple[int, ...] = ()) -> Self:
+        """Return the equation of one ratio for all the units of some meters."""
+        rated = np.sum([one.sums["rated"].sum(axis=1) for one in meters], axis=0)
+        metered = np.sum([one.sums["metered"] for one in meters], axis=0)
+        zero_error = sum(one.zero_error() * one.total("hours") for one in meters) / (rated.sum() or 1)
+        changes = [time for one in meters for time in one.rating_changes]
+        groups = [group] * bool(rated.sum() > 0)
+        return cls(meters[0].day, groups, rated[:, None, None], metered[:, None], np.array([zero_error]), changes)
 
     @classmethod
     def of_units(cls, meter: MeterDays) -> Self:
-        sums = meter.sums
-        members = _told_apart(sums["together"].sum(axis=0), sums["rated"].sum(axis=0) > 0)
+        sums, rated = meter.sums, meter.sums["rated"].sum(axis=0)
+        members = _told_apart(sums["together"].sum(axis=0), rated > 0)
         groups = [tuple(np.array(meter.units)[own].tolist()) for own in members.T]
         if len(groups) < 2:
-            return cls.of_sums(meter.day, groups[0] if groups else (), sums["rated"].sum(axis=1), sums["metered"])
-        into_groups = members.astype(float)
-        return cls(
-            meter.day, groups, into_groups.T @ sums["products"] @ into_groups, sums["with_metered"] @ into_groups
+            return cls.of_totals([meter], groups[0] if groups else ())
+        into = members.astype(float)
+        zero_errors = meter.zero_error() * (sums["unit_hours"].sum(axis=0) @ into) / (rated @ into)
+        matrices, vectors = into.T @ sums["products"] @ into, sums["with_metered"] @ into
+        return cls(meter.day, groups, matrices, vectors, zero_errors, meter.rating_changes)
+
+    def holding(self, place: int) -> Self:
+        """Return the equations of the other groups, given that one group's ratio is 1."""
+        rest = np.arange(len(self.groups)) != place
+        return self._replace(
+            groups=[group for n, group in enumerate(self.groups) if n != place],
+            matrices=self.matrices[:, rest][:, :, rest],
+            vectors=(self.vectors - self.matrices[:, :, place])[:, rest],
+            zero_errors=self.zero_errors[rest],
         )
 
     def ratios(self) -> list[BlockEstimate]:
-        return solved(self.matrices, self.vectors) if self.groups else []
+        """Return each group's ratio. A zero error may or may not last while pumps run, so it widens the interval."""
+        found = zip(solved(self.matrices, self.vectors), self.zero_errors.tolist(), strict=True) if self.groups else ()
+        return [ratio.widened(abs(zero_error)) for ratio, zero_error in found]
 
     def solutions(self) -> list[_Solution]:
         slopes = self._slopes()
@@ -106,18 +129,22 @@ class _Equations(NamedTuple):
     def _slopes(self) -> dict[int, BlockEstimate]:
         """Return the yearly change in the ratio of each group that ran for long enough, by the group's place.
 
-        A yearly wave is fitted with them, or a rating's error at each season's heads would pass for wear.
+        It is that of the longest time with no change of rating. A yearly wave is fitted too, or a rating's error at
+        each season's heads would pass for wear.
         """
         if not self.groups or np.ptp(self.day) < _LEAST_WEAR_DAYS:
             return {}
         size, ran = len(self.groups), np.diagonal(self.matrices, axis1=1, axis2=2) > 0
-        if not (lasting := [n for n in range(size) if np.ptp(self.day[ran[:, n]]) >= _LEAST_WEAR_DAYS]):
+        era = np.searchsorted(sorted(self.rating_changes), self.day * DAY_MS, "right")
+        chosen = era == np.bincount(era, ran.any(axis=1)).argmax()
+        day, ran, matrices, vectors = (one[chosen] for one in (self.day, ran, self.matrices, self.vectors))
+        if not (lasting := [n for n in range(size) if ran[:, n].any() and np.ptp(day[ran[:, n]]) >= _LEAST_WEAR_DAYS]):
             return {}
-        years, each = (self.day - self.day.mean())[:, None, None] / _YEAR_DAYS, np.ones((len(self.day), size, 1))
+        years, each = (day - day.mean())[:, None, None] / _YEAR_DAYS, np.ones((len(day), size, 1))
         waves = (each * wave(2 * np.pi * years) for wave in (np.sin, np.cos))
         terms = np.concatenate([years * np.eye(size)[:, lasting], each * np.eye(size), *waves], axis=2)
         across = terms.swapaxes(1, 2)
-        found = solved(across @ self.matrices @ terms, (across @ self.vectors[..., None])[..., 0], len(lasting))
+        found = solved(across @ matrices @ terms, (across @ vectors[..., None])[..., 0], len(lasting))
         return dict(zip(lasting, found, strict=True))
 
 
@@ -154,6 +181,7 @@ def _rows(station: Station, record: MeterRecord, period: str) -> Iterator[MeterR
 
     def row(unit: int | None, hours: float, rated: float, is_known: bool, found: _Solution) -> MeterRatio:
         group, ratio, slope = found
+        value = max(ratio.value, 0)  # Least squares can give less, on next to no evidence.
         to_pct, rated_acft = 100 / ratio.value if ratio.value > 0 else math.nan, rated * ACRE_FEET_PER_CFS_DAY
         return MeterRatio(
             station=station.name,
@@ -161,10 +189,10 @@ def _rows(station: Station, record: MeterRecord, period: str) -> Iterator[MeterR
             period=period,
             hours=hours,
             rated_volume_acft=rated_acft if is_known else None,
-            metered_volume_acft=(rated_acft and rated_acft * ratio.value) if is_known else None,
-            ratio=_or_none(ratio.value),
+            metered_volume_acft=(rated_acft and rated_acft * value) if is_known else None,
+            ratio=_or_none(value),
             lower=_or_none(max(ratio.value - ratio.margin, 0)),
-            upper=_or_none(ratio.value + ratio.margin),
+            upper=_or_none(max(ratio.value + ratio.margin, 0)),
             together_with=[names[other] for other in group if other != unit],
             wear_pct_per_year=_or_none(to_pct * slope.value),
             wear_lower=_or_none(to_pct * (slope.value - slope.margin)),
@@ -173,11 +201,11 @@ def _rows(station: Station, record: MeterRecord, period: str) -> Iterator[MeterR
 
     # The station's row is that of its own meter, or else of its units' meters together.
     whole = record.meters[-1:] if station.meter else record.meters
-    rated = np.sum([one.sums["rated"].sum(axis=1) for one in whole], axis=0)
-    metered = np.sum([one.sums["metered"] for one in whole], axis=0)
-    solution = next(iter(_Equations.of_sums(whole[0].day, (), rated, metered).solutions()), _Solution())
+    solution = next(iter(_Equations.of_totals(whole).solutions()), _Solution())
     hours = whole[0].total("hours" if station.meter else "station_hours")
-    yield row(None, hours, float(rated.sum()), any(one.total("known_hours") for one in whole), solution)
+    yield row(
+        None, hours, sum(one.total("rated") for one in whole), any(one.total("known_hours") for one in whole), solution
+    )
     solutions = {meter.units: _Equations.of_units(meter).solutions() for meter in reversed(record.meters)}
     for unit in range(len(names)):
         if meter := record.meter_of(unit):
@@ -190,14 +218,15 @@ def _or_none(value: float) -> float | None:
     return None if math.isnan(value) else value
 
 
-def _ratio_of(meter: MeterDays, unit: int) -> BlockEstimate:
-    equations = _Equations.of_units(meter)
-    return next((one for group, one in zip(equations.groups, equations.ratios(), strict=True) if unit in group), _NONE)
+def _solution_of(equations: _Equations, unit: int) -> _Solution:
+    pairs = zip(equations.groups, equations.ratios(), strict=True)
+    return next((_Solution(group, ratio) for group, ratio in pairs if unit in group), _Solution())
 
 
 def relative_ratios(meter: MeterDays) -> Floats:
     """Return the ratio of each of a meter's units over the meter's own, or 1 for a unit that has none."""
-    ratios, rated = np.array([_ratio_of(meter, unit).value for unit in meter.units]), meter.total("rated")
+    equations, rated = _Equations.of_units(meter), meter.total("rated")
+    ratios = np.array([_solution_of(equations, unit).ratio.value for unit in meter.units])
     return np.nan_to_num(ratios * rated / meter.total("metered"), nan=1) if rated > 0 else np.ones(len(ratios))
 
 
@@ -255,13 +284,14 @@ def scalings(station: Station, plan: Plan, record: MeterRecord) -> Iterator[Scal
 def _scaled(rating: Rating, meter: MeterDays, ran: Ints, unit: int) -> tuple[Rating | None, str]:
     if not len(ran):
         return None, "the unit did not run beside its meter"
-    ratio, hours = _ratio_of(meter, unit), meter.of_unit(unit, "unit_hours").sum()
-    if hours < _LEAST_HOURS:
-        return None, f"the unit ran for {hours:.1f} h beside its meter, and {_LEAST_HOURS} are needed"
-    if not ratio.blocks:
-        return None, "the unit ran on too few days for an interval"
-    if not (0.5 < ratio.value < 2 and ratio.standard_error <= _MOST_ERROR * ratio.value):
-        return None, f"its ratio, {ratio.value:.2f} ± {ratio.margin:.2f}, is too unsure or too far from 1"
+    equations = _Equations.of_units(meter)
+    # The units that keep their ratings are held at a ratio of 1, one by one, so the rest make up the meter's total.
+    while doubts := sorted(_doubts(meter, equations)):
+        *_, place, why = doubts[0]
+        if unit in equations.groups[place]:
+            return None, why
+        equations = equations.holding(place)
+    ratio = _solution_of(equations, unit).ratio
     factor, dated = round(ratio.value, 4), meter.day[meter.sums["hours"] > 0]
     gauged = Gauged(
         ratio=1,
@@ -271,6 +301,19 @@ def _scaled(rating: Rating, meter: MeterDays, ran: Ints, unit: int) -> tuple[Rat
     )
     source = f"set {rating.set} times {factor:.4f}, by meter {meter.name}, {to_date(dated[0])} to {to_date(dated[-1])}"
     return rating.scaled(factor).model_copy(update={"gauged": gauged, "source": source}), f"{factor:.4f}"
+
+
+def _doubts(meter: MeterDays, equations: _Equations) -> Iterator[tuple[int, float, int, str]]:
+    """Yield each group whose evidence is too little, as two keys that sort the worst first, its place, and why."""
+    for place, (group, ratio) in enumerate(zip(equations.groups, equations.ratios(), strict=True)):
+        if (hours := max(meter.of_unit(unit, "unit_hours").sum() for unit in group)) < _LEAST_HOURS:
+            yield 0, hours, place, f"the unit ran for {hours:.1f} h beside its meter, and {_LEAST_HOURS} are needed"
+        elif not ratio.blocks:
+            yield 1, hours, place, "the unit ran on too few days for an interval"
+        elif ratio.standard_error > _MOST_ERROR * ratio.value:
+            yield 2, -ratio.standard_error, place, f"its ratio, {ratio.value:.2f} ± {ratio.margin:.2f}, is too unsure"
+        elif not 0.5 < ratio.value < 2:
+            yield 3, hours, place, f"its ratio, {ratio.value:.2f}, is too far from 1 for one factor to mend"
 
 
 def proposed_ratings(found: Sequence[Scaling], rating_set: str) -> list[Rating]:
@@ -299,10 +342,14 @@ def moved_items(station: Station, plan: Plan, record: MeterRecord) -> Iterator[A
         if move := max(filter(None, moves), default=None):
             name, change = station.units[unit].name, move.recent / move.earlier - 1
             message = (
-                f"{station.name}: unit {name}'s metered flow has been {move.recent:.3f} of its rated flow since "
-                f"{to_date(move.since)}, and was {move.earlier:.3f} before. Look at the pump, its meter and the gauges."
+                f"{station.name}: unit {name}'s ratio of metered to rated flow has moved. It averaged "
+                f"{move.earlier:.3f} before {to_date(move.since)}, and {move.recent:.3f} in the time since. "
+                "Look at the pump, its meter and the gauges."
             )
-            command, steps = command_line("meters", station.name, by="month"), math.trunc(change / 0.05)
+            command, steps = (
+                command_line("meters", station.name, by="day" if move.since >= ran[-min(30, len(ran))] else "month"),
+                math.trunc(change / 0.05),
+            )
             facts = [f"{math.copysign(5, change) * step:+.0f}% {change > 0}" for step in range(abs(steps) + 1)]
             yield AttentionItem.at(station.name, "meter_ratio", message, command, name, facts)
 
@@ -316,7 +363,10 @@ class _Move(NamedTuple):
     @classmethod
     def of(cls, meter: MeterDays, unit: int, since: int) -> Self | None:
         """Return how a unit's ratio has moved since a day, if by more than its earlier scatter explains."""
-        earlier, recent = (_ratio_of(meter.where(side), unit) for side in (meter.day < since, meter.day >= since))
+        sides = (_Equations.of_units(meter.where(side)) for side in (meter.day < since, meter.day >= since))
+        (group, earlier, _), (recent_group, recent, _) = (_solution_of(side, unit) for side in sides)
+        if group != recent_group:  # Its own ratio is not to be compared with one that it shares.
+            return None
         margin = max(earlier.margin, 1e-9) * math.sqrt(1 + earlier.evidence / recent.evidence)
         move = abs(recent.value - earlier.value)
         is_real = earlier.blocks and move > max(_LEAST_MOVE * earlier.value, _MARGINS * margin)

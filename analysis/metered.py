@@ -17,12 +17,12 @@ from pumpflow.engine.timeline import Plan
 from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, Span, joined_spans
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Floats, Ints
-from pumpflow.schemas.finding import Finding
+from pumpflow.schemas.finding import METER_DEAD, METER_IDLE_FLOW, METER_IMPLAUSIBLE, METER_STUCK, Finding
 
 if TYPE_CHECKING:  # at run time it would import Numba
     from pumpflow.engine.metering import Meter, Metered, MeteredWindow
 
-VERSION = 1  # This is in the cache's keys. Raise it if `of_window` gives anything new.
+VERSION = 2  # This is in the cache's keys. Raise it if `of_window` gives anything new.
 
 _FINE_BANDS = {"head": 0.05, "speed": 0.25, "running": 1.0}  # in feet, in percent of design speed, and in units
 
@@ -35,6 +35,8 @@ def _day_sums(units: int) -> np.dtype[Any]:
             ("known_hours", "<f8"),  # in which both flows are known
             ("overlap_hours", "<f8"),  # of those, while a unit runs
             ("implausible_hours", "<f8"),  # of those, with an implausible reading
+            ("idle_hours", "<f8"),  # in which its units stand still
+            ("idle_metered", "<f8"),  # in those hours
             # The rest leave out the meter's faults.
             ("hours", "<f8"),  # in which any of its units runs
             ("station_hours", "<f8"),  # in which any unit runs beside any meter
@@ -56,6 +58,7 @@ class MeterDays(NamedTuple):
     units: tuple[int, ...]
     sums: NDArray[Any]
     faults: Sequence[tuple[str, Span]]  # each with its kind
+    rating_changes: list[int]  # the times at which any of its units gets another rating
 
     @property
     def day(self) -> Ints:
@@ -66,6 +69,12 @@ class MeterDays(NamedTuple):
 
     def of_unit(self, unit: int, field: str) -> Floats:
         return self.sums[field][:, self.units.index(unit)]
+
+    def zero_error(self) -> float:
+        """Return the cfs-days that its usual reading at a standstill would add to an hour of running, with its lags."""
+        idle, running = self.sums[self.sums["idle_hours"] > 0], self.total("overlap_hours")
+        with_lags = (self.total("known_hours") - self.total("idle_hours")) / (running or 1)
+        return with_lags * float(np.median(idle["idle_metered"] / idle["idle_hours"])) if len(idle) else 0.0
 
     def total(self, field: str) -> float:
         return float(self.sums[field].sum())
@@ -90,8 +99,11 @@ class MeterRecord(NamedTuple):
                 faults[meter][kind].append((start, stop))
         refuse_wrong_speeds(inputs, plan, turning)
         sums = np.frombuffer(b"".join(tables), layout)
+        changes = [[period.start for unit in one.units for period in plan[unit]] for one in meters]
         spans = [[(kind, span) for kind in own for span in joined_spans(own[kind])] for own in faults]
-        return cls([MeterDays(one.gauge.name, one.units, sums[str(n)], spans[n]) for n, one in enumerate(meters)])
+        return cls(
+            [MeterDays(one.gauge.name, one.units, sums[str(n)], spans[n], changes[n]) for n, one in enumerate(meters)]
+        )
 
     def where(self, chosen: Bools | slice) -> Self:
         return self._replace(meters=[meter.where(chosen) for meter in self.meters])
@@ -108,14 +120,14 @@ class MeterRecord(NamedTuple):
     def findings(self, station: str) -> Iterator[Finding]:
         for meter in self.meters:
             for kind, span in meter.faults:
-                yield Finding.over(station, kind, f"meter {meter.name} {FAULTS[kind]}", span)
+                yield Finding.over(station, kind, f"meter {meter.name} {_FAULTS[kind]}", span)
 
 
-FAULTS = {
-    "meter_dead": "reads no flow while its pumps run. Check the meter and its unit, or correct the speed",
-    "meter_stuck": "keeps one value while the rated flow changes. Check the meter",
-    "meter_idle_flow": "reads a flow while its pumps stand still. Check the meter's zero, or correct the speed",
-    "meter_implausible": "reads far more than its pumps can give, or far below zero. Check the meter and its unit",
+_FAULTS = {
+    METER_DEAD: "reads no flow while its pumps run. Check the meter, its unit and its clock, or correct the speed",
+    METER_STUCK: "keeps one value while the rated flow changes. Check the meter",
+    METER_IDLE_FLOW: "reads a flow while its pumps stand still. Check the meter and its zero, or correct the speed",
+    METER_IMPLAUSIBLE: "reads far more than its pumps can give, or far below zero. Check the meter and its unit",
 }
 
 
@@ -142,7 +154,9 @@ def _summed_by_day(pieces: "MeteredWindow", units: tuple[int, ...], own: "Metere
     amounts = {
         "known_hours": hours * own.is_known,
         "overlap_hours": overlap,
-        "implausible_hours": overlap * own.faults["meter_implausible"],
+        "implausible_hours": overlap * own.faults[METER_IMPLAUSIBLE],
+        "idle_hours": hours * own.is_idle,
+        "idle_metered": own.volume * own.is_idle / DAY_MS,
         "hours": overlap * own.is_compared,
         "station_hours": hours * any_runs,
         "unit_hours": unit_hours,

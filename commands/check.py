@@ -156,7 +156,7 @@ def _check_station(view: View, name: str, rating_set: str | None, dates: Dates) 
     in_readings = findings_of(inputs, checks)
     found += [*series_findings(view, inputs), *faults, *in_readings, *_approved_day_findings(view, name)]
     with suppress(WrongSpeedError):  # which is a finding of its own
-        found += review_meters(StationFlows(view, name, warns=False))[0]
+        found += review_meters(StationFlows(view, name, warns=False), rating_set or station.in_use)[0]
     if dates != ALL_DATES and not dates.include(np.arange(inputs.first_day, inputs.stop_day)).any():
         logging.getLogger("pumpflow").warning(f"{name} has no readings to check on the dates asked for.")
     return [finding for finding in dict.fromkeys(found) if finding.touches(dates)]

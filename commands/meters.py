@@ -100,7 +100,9 @@ class _Comparison:
         self._rating_set = options.rating_set or station.in_use
         self.plan, self._meters = self.flows.plan(self._rating_set), meters_of(station, self.flows.record)
         whole = self.flows.metered(self._rating_set, self._meters)
-        if faults := list(filter(None, map(partial(why_unusable, self.flows), self._meters, whole.meters))):
+        if faults := list(
+            filter(None, map(partial(why_unusable, self.flows, dates=dates), self._meters, whole.meters))
+        ):
             raise InputError("\n".join(faults))
         self.record = whole.where(dates.include(whole.meters[0].day))
         self._findings = [finding for finding in whole.findings(station.name) if finding.touches(dates)]

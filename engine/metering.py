@@ -22,20 +22,21 @@ from pumpflow.ratings.flow import rated_flow
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.finding import METER_DEAD, METER_IDLE_FLOW, METER_IMPLAUSIBLE, METER_STUCK
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.segments import Segments
 from pumpflow.schemas.station import METER, SeriesList, Station
 
-DEAD, STUCK, IDLE_FLOW, WILD = "meter_dead", "meter_stuck", "meter_idle_flow", "meter_implausible"
-
 _UNUSABLE = flags.UNKNOWN | flags.SIPHON  # A siphon's flow says nothing of the pump's rating.
 _STATES = _UNUSABLE | flags.RATED | flags.PART_RUNNING
 _NONE, _FLOW, _IMPLAUSIBLE, _MISSING = range(4)  # the kinds of reading
-_NO_FLOW, _SURE_FLOW = 0.02, 0.1  # of a pump's flow at no head
+_NOISE, _NO_FLOW, _SURE_FLOW = 0.02, 0.05, 0.15  # of a pump's flow at no head
+_LEAST_FALL = 0.3  # of a sound meter's reading, when its pumps stop
 _PLAUSIBLE = (-0.5, 2.0)  # times the flow of all its pumps at no head
 _MOST_WHEN_DEAD = 0.1  # of the rated volume
 _LEAST_STUCK_MS = 6 * HOUR_MS
-_MOST_UNSEEN_CHANGE = 0.02  # of the rated flow, while a sound meter keeps one value
+_MOST_UNSEEN_CHANGE = 0.02  # of the rated flow, while a sound meter keeps one value for hours
+_LONG_FLAT_MS, _MOST_UNSEEN_FOR_LONG = 3 * DAY_MS, 0.0005
 
 
 class Meter(NamedTuple):
@@ -66,6 +67,7 @@ class Metered(NamedTuple):
     volume: Floats  # cfs·ms
     is_known: Bools  # both it and the flows of its units are known
     is_compared: Bools  # it is also sound, and is not reading noise while the pumps stand still
+    is_idle: Bools  # its pumps have stood still for longer than it lags, so it shows its zero
     is_settled: Bools  # none of its units starts or stops near enough for the meter to lag
     group_starts: Ints  # the first piece of each hour, as the meter's readings divide the time
     faults: dict[str, Bools]  # by kind
@@ -208,15 +210,23 @@ class _Screen:
         is_dead = (kind == _NONE) & (total(kind_run, ms, is_seen_running) >= least_ms)
         if is_dead.any():
             is_dead &= total(kind_run, volume, is_known) < _MOST_WHEN_DEAD * total(kind_run, rated, is_known)
-        has_idle_flow = total(change, ms, is_idle & (kind == _FLOW) & ~is_stuck) >= least_ms
+        is_idle &= ~is_stuck & (kind != _IMPLAUSIBLE)
+        reads_flow = np.abs(volume) > _NOISE * self._smallest_cfs * ms
+        has_idle_flow = total(change, ms, is_idle & reads_flow) >= least_ms
+        if has_idle_flow.any():  # A meter that hardly falls when its pumps stop was no better while they ran.
+            (idle, idle_ms), (running, running_ms) = (
+                (total(kind_run, volume, chosen), total(kind_run, ms, chosen))
+                for chosen in (is_idle & has_idle_flow, is_known & is_running)
+            )
+            has_idle_flow |= (kind == _FLOW) & (idle * running_ms > (1 - _LEAST_FALL) * running * idle_ms)
         faults = {
-            DEAD: is_dead,
-            STUCK: is_stuck,
-            IDLE_FLOW: has_idle_flow & (kind == _FLOW) & ~is_stuck,
-            WILD: kind == _IMPLAUSIBLE,
+            METER_DEAD: is_dead,
+            METER_STUCK: is_stuck,
+            METER_IDLE_FLOW: has_idle_flow & reads_flow & ~is_stuck,
+            METER_IMPLAUSIBLE: kind == _IMPLAUSIBLE,
         }
-        is_compared = is_known & ~(is_idle | is_dead | is_stuck | has_idle_flow | faults[WILD])
-        return Metered(volume, is_known, is_compared, is_settled, group_starts, faults)
+        is_compared = is_known & ~(is_idle | is_dead | is_stuck | has_idle_flow | faults[METER_IMPLAUSIBLE])
+        return Metered(volume, is_known, is_compared, is_idle, is_settled, group_starts, faults)
 
     def _held(self) -> LinearFlow:
         """Return the readings as steps within the window, with 0 for any that is missing."""
@@ -234,7 +244,9 @@ class _Screen:
         span, ms = ends_passed[rows][firsts], np.add.reduceat(pieces.ms[rows], firsts)
         flow = np.add.reduceat(rated[rows], firsts) / ms
         began = flow[span.searchsorted(span)]
-        unseen_ms = np.bincount(span, ms * (np.abs(flow - began) > _MOST_UNSEEN_CHANGE * began))
+        is_long = np.bincount(span, ms)[span] >= max(_LONG_FLAT_MS, 10 * self._interval_ms)
+        most_change = np.where(is_long, _MOST_UNSEEN_FOR_LONG, _MOST_UNSEEN_CHANGE) * began
+        unseen_ms = np.bincount(span, ms * (np.abs(flow - began) > most_change))
         stuck = (unseen_ms > 2 * max(HOUR_MS, self._interval_ms)).nonzero()[0]
         return np.isin(ends_passed, stuck)
 

@@ -31,6 +31,14 @@ class BlockEstimate(NamedTuple):
         """Half the width of the 95% interval, or NaN if there is none."""
         return self.standard_error * coverage_factor(self.blocks - 1) if self.blocks else math.nan
 
+    def widened(self, by: float) -> "BlockEstimate":
+        """Return the estimate with a standard error that makes its margin larger by an amount."""
+        return (
+            self._replace(standard_error=self.standard_error + by / coverage_factor(self.blocks - 1))
+            if self.blocks and by
+            else self
+        )
+
 
 def solved(matrices: Floats, vectors: Floats, parts: int | None = None) -> list[BlockEstimate]:
     """Return the first `parts` of x, or all, given the matrix and the vector of each day, in order of time."""

@@ -21,6 +21,9 @@ from pumpflow.schemas.result import Result, ResultList
 
 GAUGE_DRIFT = "gauge_drift"
 
+METER_DEAD, METER_STUCK = "meter_dead", "meter_stuck"
+METER_IDLE_FLOW, METER_IMPLAUSIBLE = "meter_idle_flow", "meter_implausible"
+
 
 class Finding(Result):
     """One thing that `check` found wrong or suspect."""

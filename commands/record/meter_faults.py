@@ -1,19 +1,19 @@
 """What is wrong with a station's flow meters, as `meters`, `check` and `status` report it."""
 
-from pumpflow.analysis.meter_ratios import moved_items
+from pumpflow.analysis.meter_ratios import FAR_RATIOS, moved_items
 from pumpflow.analysis.metered import MeterDays, MeterRecord
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.engine.metering import Meter
 from pumpflow.plumbing.clock import ALWAYS, FOREVER, span_text
 from pumpflow.plumbing.mentions import mention
+from pumpflow.schemas.daily import ALL_DATES, Dates
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.finding import AttentionItem, Finding
 
-# The ratios that can be believed. A meter with no unit gets less room, because mgd is 0.65 of cfs.
-_BELIEVABLE = {True: (0.5, 2.0), False: (0.75, 1.33)}
+_BELIEVABLE_RATIOS = 0.2, 5.0  # of a meter whose unit was declared
 
 
-def review_meters(flows: StationFlows) -> tuple[list[Finding], list[AttentionItem]]:
+def review_meters(flows: StationFlows, rating_set: str) -> tuple[list[Finding], list[AttentionItem]]:
     """Return the faults of a station's meters, and an item for each unit whose ratio has moved.
 
     A meter that cannot be used at all is one finding, and does not keep the others from being looked at.
@@ -29,14 +29,14 @@ def review_meters(flows: StationFlows) -> tuple[list[Finding], list[AttentionIte
             )
     if not usable:
         return findings, []
-    record = flows.metered(station.in_use, usable)
+    record = flows.metered(rating_set, usable)
     faults = {n: fault for n, one in enumerate(usable) if (fault := why_unusable(flows, one, record.meters[n]))}
     findings += (Finding(station.name, "unsuitable_series", fault) for fault in faults.values())
     record = MeterRecord([meter for n, meter in enumerate(record.meters) if n not in faults])
-    return [*findings, *record.findings(station.name)], list(moved_items(station, flows.plan(station.in_use), record))
+    return [*findings, *record.findings(station.name)], list(moved_items(station, flows.plan(rating_set), record))
 
 
-def why_unusable(flows: StationFlows, meter: Meter, days: MeterDays) -> str | None:
+def why_unusable(flows: StationFlows, meter: Meter, days: MeterDays, dates: Dates = ALL_DATES) -> str | None:
     """Return why a meter cannot be used at all, if its dates or the size of its readings show a mistake."""
     subject, inputs = f"{flows.station.file}: meter {days.name}", flows.inputs
     if not days.total("known_hours"):
@@ -49,8 +49,9 @@ def why_unusable(flows: StationFlows, meter: Meter, days: MeterDays) -> str | No
             f"{subject} never overlaps a known flow of its pumps. {own}, and the station's are "
             f"{span_text(inputs.start, inputs.stop)}. Load readings of the same time, or remove the meter."
         )
+    days = days.where(dates.include(days.day))
     is_declared = not any(flows.record.assumed_system(link.series.id) for link in meter.gauge.links)
-    low, high = _BELIEVABLE[is_declared]
+    low, high = _BELIEVABLE_RATIOS if is_declared else FAR_RATIOS
     ratio = days.total("metered") / days.total("rated") if days.total("rated") > 0 else 1.0
     is_absurd = 2 * days.total("implausible_hours") > days.total("overlap_hours")
     if low <= ratio <= high and not is_absurd:

@@ -67,7 +67,7 @@ def examine(published: PublishedFlows, reviews: UsualReviews | None = None) -> S
         health.items += [*missing_day_items(recent), *_approved_day_items(published)]
         in_readings = _findings_in_readings(flows)  # first, because that search shows which gauges have markers
         in_series = (finding for finding in series_findings(flows.view, inputs) if finding.severity != "error")
-        in_meters, moved = review_meters(flows)
+        in_meters, moved = review_meters(flows, station.in_use)
         health.items += [*finding_items([*in_readings, *in_series, *in_meters], inputs, live), *moved]
         reviews = reviews or usual_reviews(flows)
         health.verdict = reviews.review.impact.verdict

@@ -124,6 +124,9 @@ def test_a_unit_takes_its_own_meter_and_two_units_can_share_one(tmp_path):
     [
         ("meter_dead", (10, 13), 0.0, (9.75, 13.25)),
         ("meter_dead", (10, 13), -0.4, (9.75, 13.25)),
+        ("meter_dead", (10, 13), np.random.default_rng(1).uniform(0, 3.5, len(TIME)) * DAYTIME, (9.75, 13.25)),
+        ("meter_idle_flow", (10.25, 13.75), np.random.default_rng(1).normal(88, 0.02, len(TIME)), (10.25, 13.75)),
+        ("meter_idle_flow", (10.875, 11.125), -5.0, (10.875, 11.125)),
         ("meter_stuck", (10.5, 13.5), 95.0, (10.5, 13.5)),
         ("meter_idle_flow", (10.875, 11.125), np.random.default_rng(1).uniform(20, 30, len(TIME)), (10.875, 11.125)),
         ("meter_implausible", (10.5, 10.625), 32767.0, (10.5, 10.625)),
@@ -192,7 +195,7 @@ def test_the_time_in_which_a_siphon_is_open_is_left_out(tmp_path):
     [
         (101.9, None, "meter Q has no unit, and as cfs it reads far more than its pumps can give"),
         (0.646, None, "meter Q has no unit, and as cfs it reads 0.646 times"),
-        (0.3, "cfs", "meter Q reads 0.3 times the rated volume. See that it measures these pumps"),
+        (0.15, "cfs", "meter Q reads 0.15 times the rated volume. See that it measures these pumps"),
         (1, "buckets", "meter Q is in buckets"),
         (1, "ft", "meter Q is in ft, but meter must be in cfs"),
         (0, "cfs", "No pump of EX ever ran beside a sound meter(.|\n)*reads no flow while its pumps run"),
@@ -337,3 +340,57 @@ def test_a_weak_pump_that_leads_at_low_heads_is_not_drawn_as_a_fault_of_shape(tm
     by_head = charts_in(tmp_path / "meters.html")[1]["data"][0]
     assert (by_head["x"][0], by_head["x"][-1]) == (2, 4)
     assert by_head["y"][0] == pytest.approx(by_head["y"][-1], abs=0.01)  # and not 0.9 and 1, as the mix gives
+
+
+@pytest.mark.parametrize("is_silent", [False, True])
+def test_a_meter_that_keeps_one_value_for_months_is_stuck_however_steady_the_pump(tmp_path, is_silent):
+    time = times(300)  # Its fault goes on past the end of a window.
+    head_ft, day = 3 + 0.05 * np.sin(np.arange(len(time)) / 20), np.asarray((time - START).days)
+    workspace = metered_station(tmp_path, time, [day >= 0], {}, head_ft, meter="Q")
+    flow = pd.DataFrame({"time": time, "Q": np.where((day >= 130) & (day < 290), 100, wavering(100 - head_ft**2))})
+    workspace.load(flow[(day <= 130) | (day >= 290) | (not is_silent)])
+    rows = workspace.meters("EX")
+    assert (spans_of(rows.findings), rows[0].ratio) == ([("meter_stuck", 130, 290)], pytest.approx(1, abs=2e-4))
+
+
+@pytest.mark.parametrize("offset", [-5, 1.5, 5])
+def test_a_zero_error_that_may_last_while_the_pumps_run_is_within_the_interval(tmp_path, offset):
+    workspace = metered_station(tmp_path, TIME, [DAYTIME], {"Q": wavering(91.0 * DAYTIME + offset)})
+    rows = workspace.meters("EX", propose="m")
+    assert rows[1].ratio == pytest.approx(1 + offset / 91, abs=0.002)
+    assert rows[1].lower < 1 < rows[1].upper
+    assert {finding.kind for finding in rows.findings} == ({"meter_idle_flow"} if abs(offset) > 2 else set())
+
+
+def test_scaling_only_some_units_of_a_shared_meter_keeps_its_total(tmp_path):
+    on, rng = random_running(np.random.default_rng(3), 1, len(TIME), steps=40)[0], np.random.default_rng(2)
+    brief = during(20, 21.9)  # The other unit runs on two days, when the first's ratio is unusual.
+    flow = 91 * (on * np.where(brief, 1.3, 1) + 0.5 * brief) * rng.normal(1, 0.002, len(TIME))
+    workspace = metered_station(tmp_path, TIME, [on & ~brief | brief & by_day(TIME, 0, 23), brief], {"Q": flow})
+    before = workspace.meters("EX", propose="m")[0].ratio
+    assert abs(workspace.meters("EX", "m")[0].ratio - 1) < abs(before - 1) / 2
+
+
+def test_a_change_of_rating_is_not_wear(tmp_path):
+    time = times(1100)
+    ratings = [RATING, RATING | {"from": date(1987, 1, 1), "a": 110}]
+    on = by_day(time, 6, 18)
+    row = metered_station(tmp_path, time, [on], {"Q": wavering(91.0 * on)}, ratings=ratings).meters("EX")[1]
+    assert -0.1 < row.wear_lower < 0 < row.wear_upper < 0.1
+
+
+def test_units_that_only_ran_together_lately_have_not_moved(tmp_path):
+    time = times(200)
+    running = random_running(np.random.default_rng(1), 2, len(time))
+    running[1, -24 * 20 :] = running[0, -24 * 20 :]
+    workspace = metered_station(tmp_path, time, running, {"Q": wavering(91 * np.dot([0.9, 1.1], running))})
+    assert "meter_ratio" not in [item.kind for item in workspace.status()[0].attention]
+
+
+def test_only_the_dates_asked_for_can_show_a_wrong_unit_and_a_clogged_pump_is_no_error(tmp_path, capsys):
+    flow = wavering(91 * DAYTIME * np.where(during(0, 30), 100, 0.44))
+    workspace = metered_station(tmp_path, TIME, [DAYTIME], {"Q": flow})
+    with pytest.raises(InputError, match="far more than its pumps can give"):
+        workspace.meters("EX")
+    assert main(["-w", str(tmp_path), "meters", "EX", "--from", "1985-01-31"]) == 0
+    assert re.search(r"0\.440(.|\n)*A ratio is far from 1", capsys.readouterr().out)
