@@ -48,6 +48,8 @@ from .commands.look import Look as Look
 from .commands.meters import MeterRatios as MeterRatios
 from .commands.package import Packaged as Packaged
 from .commands.plot import Plotted as Plotted
+from .commands.propose import Outlook as Outlook
+from .commands.rate import RatingTrial as RatingTrial
 from .commands.record.flows import FlowSummary as FlowSummary
 from .commands.reload import Reloaded as Reloaded
 from .commands.revert import Reverted as Reverted

@@ -721,7 +721,13 @@ class Workspace:
 
     @overload
     def rate(
-        self, study: AnyPath, *, propose: bool = ..., report: AnyPath | None = ..., units: UnitsName | None = ...
+        self,
+        study: AnyPath,
+        *,
+        propose: bool = ...,
+        dry_run: bool = ...,
+        report: AnyPath | None = ...,
+        units: UnitsName | None = ...,
     ) -> pumpflow.RatingAnalysis: ...
 
     @overload
@@ -732,13 +738,20 @@ class Workspace:
         /,
         *more: AnyPath,
         propose: bool = ...,
+        dry_run: bool = ...,
         report: AnyPath | None = ...,
         units: UnitsName | None = ...,
     ) -> pumpflow.ResultList[pumpflow.RatingAnalysis]: ...
 
     @overload
     def rate(
-        self, study: list[AnyPath], *, propose: bool = ..., report: AnyPath | None = ..., units: UnitsName | None = ...
+        self,
+        study: list[AnyPath],
+        *,
+        propose: bool = ...,
+        dry_run: bool = ...,
+        report: AnyPath | None = ...,
+        units: UnitsName | None = ...,
     ) -> pumpflow.ResultList[pumpflow.RatingAnalysis]: ...
 
     @_with_arguments_explained
@@ -747,6 +760,7 @@ class Workspace:
         study: AnyPath | list[AnyPath],
         *more: AnyPath,
         propose: bool = False,
+        dry_run: bool = False,
         report: AnyPath | None = None,
         units: UnitsName | None = None,
     ) -> pumpflow.RatingAnalysis | pumpflow.ResultList[pumpflow.RatingAnalysis]:

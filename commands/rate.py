@@ -6,7 +6,7 @@ The hydraulics, the fit and the result, `RatingAnalysis`, are in `ratings/study/
 import logging
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import field, replace
 from datetime import datetime
 from functools import cache
 from pathlib import Path
@@ -18,13 +18,20 @@ from pumpflow.analysis.explain import RUNNING, explain_day
 from pumpflow.analysis.exposure import volumes_by_band
 from pumpflow.analysis.impact import Review
 from pumpflow.analysis.steady_running import meter_gaugings, stand_in
-from pumpflow.commands.impact import ImpactOptions, review
 from pumpflow.commands.options import FilePath, Many, Options, WebPage
-from pumpflow.commands.propose import flows_with, proposal_lines, propose, set_of, with_ratings
-from pumpflow.commands.record.archive import has_archive
+from pumpflow.commands.propose import (
+    Outlook,
+    flows_with,
+    outlook_of,
+    proposal_lines,
+    propose_ratings,
+    review_of_proposal,
+    set_of,
+    with_ratings,
+)
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
-from pumpflow.commands.record.view import View
+from pumpflow.commands.record.view import View, changing_view
 from pumpflow.commands.text import Lines, Output, table, wrote_report
 from pumpflow.engine.metering import meters_of
 from pumpflow.engine.timeline import plan_of
@@ -55,8 +62,15 @@ _warn = logging.getLogger("pumpflow").warning
 class RateOptions(Options):
     study: Many[FilePath] = argument(..., "a study file, with a pump type's curve, gaugings and piping", "STUDY.toml")
     propose: bool = option(False, "write the ratings into the station's file, as its proposed set")
+    dry_run: bool = option(False, "with propose, show what would be stored and its verdict; store nothing")
     report: WebPage | None = option(None, "also write one report on them all", "FILE.html")
     units: UnitsName | None = option(None, "the units: cfs and ft, m3/s and m, or mgd and ft (default: the study's)")
+
+
+class RatingTrial(RatingAnalysis):
+    """The result of a rating study in a dry run of its proposal."""
+
+    outlook: Outlook = field(kw_only=True)  # what proposing the ratings of all the studies would do
 
 
 def rate(folder: WorkspaceFolder, options: RateOptions, as_list: bool) -> RatingAnalysis | ResultList[RatingAnalysis]:
@@ -68,6 +82,8 @@ def rate(folder: WorkspaceFolder, options: RateOptions, as_list: bool) -> Rating
         raise InputError("A study is no part of the record, so it has no past. Call rate on today's workspace.")
     if not options.study:
         raise InputError("The list of studies is empty. Name at least one.")
+    if options.dry_run and not options.propose:
+        raise InputError(f"Only {mention(propose=True)} stores anything. Add it, or leave out {mention('dry_run')}.")
     root, report = folder.root, folder.output(options.report)
     studies = _read_studies(root, options.study)
     station, warnings = _existing_station(root, studies[0].study.station)
@@ -79,12 +95,26 @@ def rate(folder: WorkspaceFolder, options: RateOptions, as_list: bool) -> Rating
         _write_report(report, root if station else None, studies, results, _output_units(results, options))
     error = combined_error(_failure(result, report) for result in results if result.failed_checks)
     if options.propose and not error:
-        revision, replaced = propose(root, studies, [rating for result in results for rating in result.ratings])
-        results = [replace(result, revision=revision, replaced=replaced) for result in results]
+        results = _proposed(root, studies, results, options.dry_run)
     found = ResultList(results) if as_list else results[0]
     if error:
         raise error.with_result(found)
     return found
+
+
+def _proposed(
+    root: Path, studies: Sequence[StudyData], results: list[RatingAnalysis], dry_run: bool
+) -> list[RatingAnalysis]:
+    set_of(studies)
+    ratings = [rating for result in results for rating in result.ratings]
+    with changing_view(root, dry_run) as (change, view):
+        station = view.stations.get(studies[0].study.station)
+        revision, replaced = propose_ratings(change, view, station, ratings, studies, dry_run=dry_run)
+        results = [replace(result, revision=revision, replaced=replaced) for result in results]
+        if not dry_run:
+            return results
+        outlook = outlook_of(view, station, ratings)
+    return [RatingTrial(**vars(result), outlook=outlook) for result in results]
 
 
 def _read_studies(root: Path, files: Sequence[Path]) -> list[StudyData]:
@@ -225,9 +255,7 @@ def _impact_of_new_ratings(
     if any(entry.set == name for entry in station.sets_in_use):  # the flows in use must stay, to be compared with
         name = f"{name} (new)"
         new = [rating.model_copy(update={"set": name}) for rating in new]
-    flows = flows_with(view, with_ratings(station, name, new))
-    against = ARCHIVE if has_archive(view, station) else station.in_use
-    return review(flows, ImpactOptions(against=against))
+    return review_of_proposal(flows_with(view, with_ratings(station, name, new)))
 
 
 def _failure(result: RatingAnalysis, report: Path | None) -> InputError:
@@ -256,7 +284,8 @@ def _text(found: RatingAnalysis | list[RatingAnalysis], options: RateOptions) ->
     first = results[0]
     if options.propose and all(result.rating_block for result in results):
         yield ""
-        yield from proposal_lines(first.station, first.ratings[0].set, first.revision, first.replaced)
+        outlook = first.outlook if isinstance(first, RatingTrial) else None
+        yield from proposal_lines(first.station, first.ratings[0].set, first.revision, first.replaced, outlook)
     elif blocks := [result.rating_block for result in results if result.rating_block]:
         yield f"\n# To have these ratings written into the station's file, add {mention(propose=True)}."
         yield f"# Paste into the station file of {first.station}:"

@@ -166,3 +166,26 @@ def test_a_text_that_looks_like_a_block_is_never_edited(tmp_path):
     with pytest.raises(PumpflowError, match="cannot edit safely"):
         workspace.rate(study(tmp_path / "study", 120, keys=f"from = {march(2)}\n"), propose=True)
     assert file_of(workspace).read_text(encoding="utf-8") == text
+
+
+def test_a_dry_run_stores_nothing_and_tells_what_is_replaced_the_verdict_and_the_approved_days(tmp_path, cli):
+    workspace = proposing(tmp_path)
+    workspace.approve("EX", start="2021-03-01", end="2021-03-04", reason="Checked")
+    file = study(tmp_path / "study", 115, rating_set="new", keys="from = 2021-03-03\n")
+    before = everything(workspace)
+    found = cli("rate", file, "--propose", "--dry-run", "--json").json
+    outlook = found["outlook"]
+    assert (found["revision"], outlook["replaced"], outlook["is_stored"]) == (None, ["all units"], False)
+    assert outlook["impact"]["volume_change_pct"] == pytest.approx(100 * 15 / 91)
+    assert outlook["approved_days"] == ["2021-03-03", "2021-03-04"]
+    text = cli("rate", file, "--propose", "--dry-run").out
+    assert all(part in text for part in ("Reload: set new gives 16.48% more", "2 approved days", "nothing was stored"))
+    assert everything(workspace) == before
+    workspace.rate(file, propose=True)
+    assert workspace.rate(file, propose=True, dry_run=True).outlook.is_stored
+
+
+def test_a_dry_run_refuses_what_the_real_one_would(tmp_path):
+    workspace = proposing(tmp_path)
+    with pytest.raises(PumpflowError, match="set old is in use"):
+        workspace.rate(study(tmp_path / "study", 115, rating_set="old"), propose=True, dry_run=True)
