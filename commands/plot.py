@@ -428,7 +428,7 @@ class _Chart:
         if proposed and proposed != in_use:
             with self._if_possible():
                 yield from _daily_lines(f"Set {proposed}, proposed", "proposed", flows.daily(proposed), columns)
-        if pending and not all(correction.is_of_meter for correction in pending):
+        if pending and not all(correction.series_kind == "meter" for correction in pending):
             with self._if_possible():
                 after = StationFlows(self._view, self._station.name, pending, warns=False).daily(in_use)
                 yield from _daily_lines("With the correction", "preview", after, columns)

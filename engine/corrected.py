@@ -16,7 +16,7 @@ from pumpflow.engine.markers import DeferredSearch, Markers
 from pumpflow.engine.series import NO_READINGS, Basis, Readings, Series
 from pumpflow.plumbing.clock import ALWAYS, BLOCK_MS, FOREVER, Span, joined_spans
 from pumpflow.schemas.arrays import Bools, Bytes, Ints
-from pumpflow.schemas.correction import ADDITIVE, FLOW_UNITS, Correction, GapEnds, RecordedCorrection
+from pumpflow.schemas.correction import ADDITIVE, Correction, GapEnds, RecordedCorrection, SeriesKind
 from pumpflow.schemas.errors import InputError
 
 _STATUS_BITS = 8
@@ -220,7 +220,7 @@ def _rows(spans: list[Span]) -> Ints:
 
 def as_used_today(
     made: RecordedCorrection,
-    is_speed: bool,
+    series_kind: SeriesKind,
     amount_unit: str | None,
     included: set[int],
     reverted: Sequence[RecordedCorrection],
@@ -234,12 +234,12 @@ def as_used_today(
     old = made.correction
     alike = (other.revision for other in (made, *reverted) if other.correction.adjusts_like(old))
     included_as = tuple(sorted(included.intersection(alike))) if included else ()
-    amount_unit = amount_unit or (old.unit if old.is_of_meter else None)
-    is_meter = amount_unit in FLOW_UNITS
-    is_speed, unit = old.is_speed or is_speed or is_meter, amount_unit if is_meter or old.kind in ADDITIVE else None
-    if (is_speed, unit, included_as) == (old.is_speed, old.unit, old.included_as):
+    unit = amount_unit if series_kind == "meter" or old.kind in ADDITIVE else None
+    if series_kind == "stage" and old.is_held:  # It stays so, though no station uses it that way now.
+        series_kind, unit = old.series_kind, old.unit
+    if (series_kind, unit, included_as) == (old.series_kind, old.unit, old.included_as):
         return made
-    return made._replace(correction=old._replace(is_speed=is_speed, unit=unit, included_as=included_as))
+    return made._replace(correction=old._replace(series_kind=series_kind, unit=unit, included_as=included_as))
 
 
 def refuse_other_system(corrections: Iterable[RecordedCorrection], is_metric: bool) -> None:

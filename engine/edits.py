@@ -125,7 +125,7 @@ class Edit(NamedTuple):
     def changes_values_only(self) -> bool:
         """Whether the edit only changes readings in place, without adding, moving or removing any."""
         kind = self.correction.kind
-        return kind in ("offset", "drift", "scale") or (kind == "missing" and not self.correction.is_speed)
+        return kind in ("offset", "drift", "scale") or (kind == "missing" and not self.correction.is_held)
 
 
 class Editor(NamedTuple):
@@ -150,7 +150,7 @@ def edits_of(correction: Correction) -> list[Edit]:
     spans = correction.spans
     if correction.kind == "clock":
         spans = [(min(spans)[0], max(spans)[1])]
-    elif correction.kind == "set" or (correction.is_speed and correction.kind in ("replace", "missing")):
+    elif correction.kind == "set" or (correction.is_held and correction.kind in ("replace", "missing")):
         spans = [(correction.start, correction.end + 1)]
     return [Edit(correction, span) for span in spans]
 
@@ -158,7 +158,7 @@ def edits_of(correction: Correction) -> list[Edit]:
 def _delete(editor: Editor, correction: Correction, start: int, stop: int) -> None:
     """Remove the readings in a span. If an earlier, different speed then carries into later days, mark it estimated."""
     readings = editor.readings
-    if not correction.is_speed:
+    if not correction.is_held:
         return readings.put(start, stop)
     deleted, held, following = readings.take(start, stop), readings.before(start), readings.at_or_after(stop)
     midnight = -(-stop // DAY_MS) * DAY_MS
@@ -180,13 +180,13 @@ def _missing(editor: Editor, correction: Correction, *_: int) -> None:
     """Mark the readings in a span as missing. A speed carried into the span from earlier becomes unknown there too."""
     readings, start = editor.readings, correction.start
     inside = readings.rows(start, correction.stop)
-    if inside and correction.is_of_meter and start < correction.end:
+    if inside and correction.series_kind == "meter" and start < correction.end:
         # A meter is unknown for just the span, where a speed stays so until its next reading.
         return _put_and_resume(editor, correction, _unknown_at(start))
     for piece, rows in inside:
         piece.value[rows] = np.nan
         piece.status[rows] |= status.MISSING
-    if not (correction.is_speed and readings.before(start) and readings.has_any_from(start)):
+    if not (correction.is_held and readings.before(start) and readings.has_any_from(start)):
         return
     if not inside:
         _put_and_resume(editor, correction, _unknown_at(start))
@@ -202,7 +202,7 @@ def _adjust(editor: Editor, correction: Correction, start: int, stop: int) -> No
         value = piece.value[rows]
         are_markers = editor.are_markers(value)
         changes = True if are_markers is None else ~are_markers
-        if correction.is_speed and correction.kind != "scale" and not correction.is_of_meter:
+        if correction.series_kind == "speed" and correction.kind != "scale":
             changes = changes & (value > 0)
         if correction.included_as:
             changes = changes & ~editor.are_exempt(correction.included_as, piece.status[rows])
@@ -241,7 +241,7 @@ def _set(editor: Editor, correction: Correction, start: int, stop: int) -> None:
 
 def _replace(editor: Editor, correction: Correction, start: int, stop: int) -> None:
     added = _copied(editor.stored(correction.readings or ""))
-    if not correction.is_speed:
+    if not correction.is_held:
         return editor.readings.put(start, stop, added)
     uncovered = editor.readings.between(start, added.time.item(0))
     _put_and_resume(editor, correction, added)

@@ -211,7 +211,7 @@ def _as_logged(series: Series) -> Series:
         return series
     kept = [correction for correction in series.corrections if correction.kind in ("delete", "missing", "clock")]
     # On a speed, `missing` also adds readings, which were never logged.
-    kept = [correction._replace(is_speed=False) if correction.kind == "missing" else correction for correction in kept]
+    kept = [one._replace(series_kind="stage") if one.kind == "missing" else one for one in kept]
     return CorrectedSeries(series.raw, kept, lambda _: NO_READINGS) if kept else series.raw
 
 

@@ -3,7 +3,9 @@
 from datetime import datetime
 from math import isclose
 from pathlib import PureWindowsPath
-from typing import Any, Literal, NamedTuple, Self, get_args
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_args
+
+from pydantic import BeforeValidator
 
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, time_text, to_date, to_datetime
 from pumpflow.plumbing.units import UNITS
@@ -19,6 +21,14 @@ FLOW_UNITS = tuple(name for name, unit in UNITS.items() if unit.base == "cfs")
 MINUTE_MS = 60_000
 
 GapEnds = tuple[float, int, float, int]  # the value and the datum's bits of the reading before a gap, and of that after
+
+# A reading of a speed, a status or a meter holds until the next. Only a speed's or a status's can mean a stop.
+SeriesKind = Literal["stage", "speed", "meter"]
+
+
+def _stored_kind(stored: SeriesKind | bool) -> SeriesKind:
+    """Return the kind of a stored correction's series. Earlier releases stored whether it was a speed."""
+    return stored if isinstance(stored, str) else "speed" if stored else "stage"
 
 
 class Correction(NamedTuple):
@@ -38,7 +48,7 @@ class Correction(NamedTuple):
     statuses: int = 0  # the bits that are set on some of those
     gaps: tuple[tuple[int, int], ...] = ()  # the times of the good readings on either side of each that was filled
     max_gap_ms: int = 0  # the longest step over which a fill takes the stage to be known
-    is_speed: bool = False  # or a status or a meter: whether each of its series' readings holds until the next
+    series_kind: Annotated[SeriesKind, BeforeValidator(_stored_kind)] = "stage"
     holds_last_stop: bool = False  # whether its stations believe a stop beyond the series' last reading
     system: str | None = None  # in which readings with no unit were taken, if there were any and its values rest on it
     ends: tuple[GapEnds, ...] = ()  # of each gap, as the fill found them. Format 2 did not keep them
@@ -50,7 +60,7 @@ class Correction(NamedTuple):
     def from_json(cls, fields: list[Any]) -> "Correction":
         made = cls(*fields)
         gaps, ends = (tuple((*row,) for row in rows) for rows in (made.gaps, made.ends))
-        return made._replace(gaps=gaps, ends=ends, included_as=())
+        return made._replace(series_kind=_stored_kind(made.series_kind), gaps=gaps, ends=ends, included_as=())
 
     @property
     def end(self) -> int:
@@ -89,9 +99,9 @@ class Correction(NamedTuple):
         return any(max(start, first) < min(stop, last) for first, last in self.spans)
 
     @property
-    def is_of_meter(self) -> bool:
-        """Whether its series is a flow meter, whose readings hold as a speed's do, but never mean a stop."""
-        return self.unit in FLOW_UNITS
+    def is_held(self) -> bool:
+        """Whether each reading of its series holds until the next."""
+        return self.series_kind != "stage"
 
     @property
     def shown_unit(self) -> str | None:

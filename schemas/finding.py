@@ -38,6 +38,7 @@ class Finding(Result):
     size_ft: float | None = None  # how far a stage rose against its neighbour, in a `step` or a `gauge_drift`
     _neighbour: str | None = field(default=None, compare=False)
     _levels_off: datetime | None = field(default=None, compare=False)
+    _is_open: bool = field(default=False, compare=False)  # whether it may go on after `to`, where no check can see
 
     @classmethod
     def over(
@@ -60,7 +61,7 @@ class Finding(Result):
     def mended_by(self) -> str | None:
         """The kind of correction that usually mends this finding, if there is one."""
         kinds = {"spike": "delete", "flat_line": "missing", "gap": "fill", "stale_fill": "fill", GAUGE_DRIFT: "drift"}
-        return kinds.get(self.kind) if self.series else None
+        return kinds.get(self.kind) if self.series and not self._is_open else None
 
     def touches(self, dates: Dates) -> bool:
         """Return whether the finding overlaps `dates`.

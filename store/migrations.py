@@ -9,6 +9,7 @@ replayed. These others are a few lines each, where the data is read:
 - `series/stored.py::StoredSeries.codebook` infers what a lone quality number of format 1 or 2 means.
 - `formats/readings/file_series.py` lets a series that was stored in inches go on taking them.
 - `formats/headers/written_units.py` leaves in a column's name the units that stored series have in theirs.
+- `schemas/correction.py` takes the kind of a corrected series from format 2's mark of a speed.
 - `commands/record/corrected.py` finds the ends of a gap that format 2 filled.
 - `commands/record/ownerless.py` takes a station's old file from a reload of format 1, which kept no config.
 """

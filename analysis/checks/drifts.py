@@ -1,8 +1,9 @@
 """Find slow drifts in the daily difference between two gauges.
 
 A gauge that drifts does not come right by itself. So the record is cut wherever the difference jumps, and each stretch
-is fitted with a level, then a ramp, then a level that lasts to its end. Whatever comes and goes, such as a season or a
-storm, is left over as scatter, and a ramp must stand well clear of that.
+is fitted with a level, then a ramp, then a level that lasts to its end. A ramp carries on across a jump that does not
+reset it. Whatever comes and goes, such as a season or a storm, is left over as scatter, and a ramp must stand well
+clear of that.
 """
 
 from collections.abc import Iterable, Iterator
@@ -50,20 +51,31 @@ def find_drifts(day: Ints, level: Floats, least_ft: float, new_gauge_days: Itera
     if len(day) < _LEAST_DAYS:
         return []
     time, jumps = day + np.float64(0.5), dict(_jumps(day, level, 0.75 * least_ft))
-    edges = sorted({0, *jumps, *day.searchsorted([*new_gauge_days]).tolist(), len(day)})
-    ramps, wander = [], np.empty(len(day))
-    for rows in (slice(*ends) for ends in pairwise(edges)):
+    new_gauges = set(day.searchsorted([*new_gauge_days]).tolist())
+    level = level - np.cumsum([jumps.get(row, 0) for row in range(len(day))])
+    ramps: list[Drift] = []
+    wander = np.empty(len(day))
+    for first, stop in pairwise(sorted({0, *jumps, *new_gauges, len(day)})):
+        rows, ramp = slice(first, stop), None
         wander[rows] = level[rows] - np.median(level[rows])
-        if ramp := _clear_ramp(rows, time[rows], level[rows], least_ft):
-            ramps.append(ramp := ramp._replace(is_reset=jumps.get(rows.stop, 0) / ramp.size_ft < -0.5))
-            wander[rows] = level[rows] - ramp.base_ft - ramp.at(time[rows]) * ramp.is_reset
+        if ramps and ramps[-1].rows.stop == first and not ramps[-1].is_reset and first not in new_gauges:
+            ramp = _clear_ramp(slice(ramps[-1].rows.start, stop), time, level, least_ft)
+        if ramp and ramp.start < time[first]:
+            ramps.pop()
+        else:
+            ramp = _clear_ramp(rows, time, level, least_ft)
+        if ramp:
+            ramps.append(ramp._replace(is_reset=jumps.get(stop, 0) / ramp.size_ft < -0.5))
+    for ramp in ramps:
+        wander[ramp.rows] = level[ramp.rows] - ramp.base_ft - ramp.at(time[ramp.rows])
 
     def is_convincing(ramp: Drift) -> bool:
         """Return whether a ramp is more than a wet spell, a season, or the wander of the rest of the record."""
         others, size_ft = wander[(time < ramp.start) | (time > time[ramp.rows][-1])], abs(ramp.size_ft)
         if len(others) and size_ft < _SCATTERS * _NORMAL_MEDIANS * np.median(abs(others)):
             return False
-        has_lasted = np.count_nonzero(wander[ramp.rows] * np.sign(ramp.size_ft) > least_ft) >= _LEAST_DAYS_APART
+        apart = (level[ramp.rows] - ramp.base_ft) * np.sign(ramp.size_ft)
+        has_lasted = np.count_nonzero(apart > least_ft) >= _LEAST_DAYS_APART
         is_slow = ramp.levels_off - ramp.start > _SEASON_DAYS
         may_be_a_season = len(others) < _YEAR_DAYS and is_slow and size_ft < 2 * least_ft
         return ramp.is_reset or bool(has_lasted and not may_be_a_season)
@@ -93,6 +105,7 @@ def _slopes(day: Ints, level: Floats) -> Floats:
 
 def _clear_ramp(rows: slice, time: Floats, level: Floats, least_ft: float) -> Drift | None:
     """Fit a ramp to a stretch, and return it if it is long enough, large enough, and clear of the scatter about it."""
+    time, level = time[rows], level[rows]
     if len(time) < _LEAST_DAYS:
         return None
     smooth = _running_median(level)

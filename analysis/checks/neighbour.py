@@ -12,13 +12,14 @@ from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.series import Readings
 from pumpflow.engine.window import Window
-from pumpflow.plumbing.clock import DAY_MS, to_date, to_datetime
+from pumpflow.plumbing.clock import DAY_MS, time_text, to_date, to_datetime
 from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.finding import GAUGE_DRIFT, Finding
 from pumpflow.schemas.station import EARTHLY_STAGES_FT, Thresholds
 
 _REWEIGHTINGS, _LEAST_MISFIT_FT = 10, 0.01  # of the fit of the drawdown
+_LAG_DAYS = 1  # by which a neighbour that is still read may be behind the gauge
 
 
 class ComparedDay(NamedTuple):
@@ -68,18 +69,21 @@ class NeighbourCheck:
         new_gauge_days = [link.start // DAY_MS for link in self._gauge.links[1:]]
         level, noon = (mean - pumping @ drawdown)[is_used], day * DAY_MS + DAY_MS // 2
         for drift in find_drifts(day[is_used], level, self._limits.step_ft, new_gauge_days):
-            end = self._end_of(drift, day[is_used], level, drawdown)
-            yield self._drift_finding(drift, end, day[is_used])
+            end, is_end_seen = self._end_of(drift, day[is_used], level, drawdown)
+            yield self._drift_finding(drift, end, is_end_seen, day[is_used])
             median -= drift.at(day + 0.5) * (noon <= end)  # so that its reset is no step
         for first_day, size_ft in lasting_steps(day, median, self._limits):
             noons = first_day * DAY_MS - DAY_MS // 2, first_day * DAY_MS + DAY_MS // 2
             problem = f"steps by {size_ft:+.2f} ft against {self._limits.neighbour}, and stays"
             yield self._finding("step", problem, *noons, size_ft, self._gauge.series_at(noons[0]))
 
-    def _compared(self, window: Window) -> _Compared:
-        (low, high), max_gap_ms = self._inputs.station.stage_range_ft, self._gauge.max_gap_ms(window.start, window.stop)
+    def _own(self, window: Window) -> Readings:
+        low, high = self._inputs.station.stage_range_ft
         own = window.stage_readings[self._gauge].between(window.start, window.stop)
-        own = own.part((low <= own.value) & (own.value <= high))
+        return own.part((low <= own.value) & (own.value <= high))
+
+    def _compared(self, window: Window) -> _Compared:
+        own, max_gap_ms = self._own(window), self._gauge.max_gap_ms(window.start, window.stop)
         other = as_checked(window, self._neighbour, self._neighbour.around(window.start, window.stop))
         beside = _interpolated(bridged(other, max_gap_ms).readings, own.time, max_gap_ms)
         is_known = (EARTHLY_STAGES_FT[0] <= beside) & (beside <= EARTHLY_STAGES_FT[1])
@@ -88,37 +92,51 @@ class NeighbourCheck:
             running += np.append(False, is_on)[times.searchsorted(time, "right")]
         return _Compared(time, own.value[is_known], beside[is_known], np.column_stack([running, running**2]))
 
-    def _end_of(self, drift: Drift, day: Ints, level: Floats, drawdown: Floats) -> int:
-        """Return the time of a drift's last reading: the one before the jump that ends it, or the gauge's newest."""
-        row, link = drift.rows.stop, self._gauge.link_at(int(drift.levels_off * DAY_MS))
-        if row == len(day) or link.stop // DAY_MS <= day[row]:
-            last = self._gauge.before(min((int(day[row - 1]) + 2) * DAY_MS, link.stop))
-            assert last
-            return int(last.time[0])
-        window = Window(self._inputs, int(day[row - 2]) * DAY_MS, (int(day[row : row + 2][-1]) + 1) * DAY_MS)
-        time, own, other, pumping = self._compared(window)
-        before, after = np.median(level[row - 3 : row]), np.median(level[row : row + 3])
-        reading = own - other - pumping @ drawdown
-        return int(time[np.cumsum(abs(reading - before) - abs(reading - after)).argmin()])
+    def _end_of(self, drift: Drift, day: Ints, level: Floats, drawdown: Floats) -> tuple[int, bool]:
+        """Return the time of the last reading known to have drifted, and whether the drift is seen to end there.
 
-    def _drift_finding(self, drift: Drift, end: int, day: Ints) -> Finding:
+        It is not if the gauge's next reading has no neighbour to be compared with.
+        """
+        row, link = drift.rows.stop, self._gauge.link_at(int(drift.levels_off * DAY_MS))
+        is_last = row == len(day) or link.stop // DAY_MS <= day[row]
+        near = day[row - 2 : row + 2]
+        window = Window(self._inputs, int(near[0]) * DAY_MS, (int(near[-1]) + 1) * DAY_MS)
+        time, own, other, pumping = self._compared(window)
+        is_near = np.isin(time // DAY_MS, near) & (time < link.stop)
+        time, reading = time[is_near], (own - other - pumping @ drawdown)[is_near]
+        before = np.median(level[row - 3 : row])
+        # A reset in the last hours of a record makes no jump in the daily differences.
+        after = before - drift.size_ft if is_last else np.median(level[row : row + 3])
+        last = int(np.cumsum(abs(reading - before) - abs(reading - after)).argmin())
+        if last + 1 < len(time):
+            return int(time[last]), not len(self._own(window).between(int(time[last]) + 1, int(time[last + 1])).time)
+        newest = self._gauge.before(link.stop)
+        assert newest
+        is_up_to_date = newest.time[0] // DAY_MS - time[last] // DAY_MS <= _LAG_DAYS
+        return (int(newest.time[0]), True) if is_up_to_date else (int(time[last]), False)
+
+    def _drift_finding(self, drift: Drift, end: int, is_end_seen: bool, day: Ints) -> Finding:
         units, link = OutputUnits(self._inputs.station.system), self._gauge.link_at(int(drift.levels_off * DAY_MS))
         has_levelled = drift.levels_off < int(day[drift.rows.stop - 1])
         levels_off = int(drift.levels_off) * DAY_MS if has_levelled else None
         size_ft = drift.size_ft
         if not has_levelled:
             size_ft *= (end / DAY_MS - drift.start) / (drift.levels_off - drift.start)
-        is_going_on = drift.rows.stop == len(day) and not has_levelled
+        is_going_on = drift.rows.stop == len(day) and is_end_seen and not has_levelled
         problem = f"drifts by {units.value('ft', size_ft):{units.spec('+.2f')}} {units.label('ft')}"
         problem += f"{' so far' * is_going_on} against {self._limits.neighbour}"
         problem += f", levels off on {to_date(levels_off // DAY_MS)}" if levels_off else ""
         problem += ", and is then reset" if drift.is_reset else ", and stays" * has_levelled
+        if not is_end_seen:
+            problem += f". The two cannot be compared just after {time_text(end)}, so the drift's end is unknown"
         start = max(round(drift.start - 0.5) * DAY_MS, link.start)
         if drift.rows.start and drift.start == day[drift.rows.start] + 0.5:
             start += DAY_MS  # The first day of a stretch may hold the end of the drift before.
         found = self._finding(GAUGE_DRIFT, problem, start, end, size_ft, link.series.id)
         levelled = to_datetime(levels_off) if levels_off else None
-        return replace(found, _neighbour=self._neighbour.series_at(start), _levels_off=levelled)
+        return replace(
+            found, _neighbour=self._neighbour.series_at(start), _levels_off=levelled, _is_open=not is_end_seen
+        )
 
     def _finding(self, kind: str, problem: str, start: int, end: int, size_ft: float, series: str) -> Finding:
         message = f"{self._gauge.role} {self._gauge.name} {problem}"
@@ -153,7 +171,7 @@ def lasting_steps(day: Ints, level: Floats, limits: Thresholds) -> Iterator[tupl
 
 def _interpolated(readings: Readings, time: Ints, max_gap_ms: float) -> Floats:
     after = readings.time.searchsorted(time, "right")
-    is_known = readings.time[after] - readings.time[after - 1] <= max_gap_ms
+    is_known = (readings.time[after] - readings.time[after - 1] <= max_gap_ms) | (readings.time[after - 1] == time)
     return np.where(is_known, np.interp(time, readings.time, readings.value), np.nan)
 
 

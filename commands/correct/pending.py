@@ -89,7 +89,7 @@ class PendingCorrections:
             readings = self._readings_in(request, series, correction)
         self.warnings += warnings
         self._keep(request, correction, _clock_warnings(correction, series) if request.kind == "clock" else ())
-        is_only_meter = correction.is_of_meter and not self.uses.groups_of(series.id)
+        is_only_meter = correction.series_kind == "meter" and not self.uses.groups_of(series.id)
         return NewCorrection.of(correction, readings=readings, _changes_no_flow=is_only_meter)
 
     def _keep(self, request: CorrectionRequest, correction: Correction, warnings: Iterable[str]) -> None:
@@ -113,11 +113,12 @@ class PendingCorrections:
         correction = request.correction(series.id)
         if nature == METER:
             system = self._assumed_system(series.id) if request.kind in (*ADDITIVE, "set", "replace") else None
-            correction = correction._replace(is_speed=True, unit=self.standing.amount_unit(series.id), system=system)
+            unit = self.standing.amount_unit(series.id)
+            correction = correction._replace(series_kind="meter", unit=unit, system=system)
         elif nature == SPEED or request.kind == "set":
             stations = [use.station for use in self.uses.of(series.id)]
             holds = bool(stations) and all(station.hold_last_stop for station in stations)
-            correction = correction._replace(is_speed=True, holds_last_stop=holds)
+            correction = correction._replace(series_kind="speed", holds_last_stop=holds)
         elif request.kind in (*ADDITIVE, "fill", "replace"):
             correction = correction._replace(system=self._assumed_system(series.id))
         if request.kind in ADDITIVE or request.unit or (request.kind == "set" and nature == METER):
@@ -212,7 +213,7 @@ class PendingCorrections:
 
     def _check_times(self, request: CorrectionRequest, correction: Correction) -> None:
         """Raise an error if a correction would put a reading in the future or implausibly far in the past."""
-        is_held = correction.is_speed and request.kind == "replace"
+        is_held = correction.is_held and request.kind == "replace"
         if is_held and correction.end == correction.start:
             raise request.error("on a speed, replace needs a span that lasts a while", "Give a later end.", "end")
         if is_held or request.kind in ("set", "clock"):
@@ -272,7 +273,7 @@ class PendingCorrections:
 
 def _hides_a_hold(correction: Correction, series: Series) -> bool:
     """Return whether a `missing` correction covers time between two speed readings, over which a speed is held."""
-    lasts = correction.kind == "missing" and correction.is_speed and correction.start < correction.end
+    lasts = correction.kind == "missing" and correction.is_held and correction.start < correction.end
     return bool(lasts and series.before(correction.start) and series.at_or_after(correction.stop))
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from pumpflow.commands.correct.pending import PendingCorrections
 from pumpflow.commands.record.view import View
 from pumpflow.formats.corrections_file import read_corrections, write_corrections
-from pumpflow.plumbing.clock import Span, to_ms
+from pumpflow.plumbing.clock import Span, time_text, to_ms
 from pumpflow.plumbing.mentions import command_line
 from pumpflow.plumbing.units import UNITS
 from pumpflow.plumbing.wording import count
@@ -59,8 +59,12 @@ def _requests_for(findings: Iterable[Finding]) -> Iterator[CorrectionRequest]:
 
 
 def _distinct_drifts(findings: Iterable[Finding]) -> Iterator[Finding]:
-    """Yield each drift once, though several stations find it. Leave out two gauges that each blame the other."""
+    """Yield each drift once, though several stations find it.
+
+    Leave out two gauges that each blame the other, and a drift whose end no station saw.
+    """
     drifts = [found for found in findings if found.kind == GAUGE_DRIFT]
+    drifts.sort(key=lambda found: not found.mended_by)
     for place, drift in enumerate(drifts):
         start, stop = _span_of(drift)
         meanwhile = [(n, one) for n, one in enumerate(drifts) if _span_of(one)[0] < stop and start < _span_of(one)[1]]
@@ -69,8 +73,16 @@ def _distinct_drifts(findings: Iterable[Finding]) -> Iterator[Finding]:
                 f"{drift.series} and {drift.neighbour} are each other's neighbour, so no drift is suggested for "
                 f"{drift.series}. Correct the one that the field notes show to be wrong."
             )
-        elif not any(n < place and one.series == drift.series for n, one in meanwhile):
+        elif any(n < place and one.series == drift.series for n, one in meanwhile):
+            continue
+        elif drift.mended_by:
             yield drift
+        else:
+            logging.getLogger("pumpflow").warning(
+                f"No drift is suggested for {drift.series}: it cannot be compared with {drift.neighbour} just after "
+                f"{time_text(stop - 1)}, so a correction that ended there could leave a step that no check sees. "
+                "Take the drift's end from the field notes."
+            )
 
 
 def _drift_requests(found: Finding) -> Iterator[CorrectionRequest]:

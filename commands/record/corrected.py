@@ -15,7 +15,7 @@ from pumpflow.engine.series import Series, assumed_metric_unit, unit_of_amounts
 from pumpflow.plumbing.arrow import as_numpy
 from pumpflow.plumbing.clock import ALWAYS, Span
 from pumpflow.schemas import status
-from pumpflow.schemas.correction import ADJUSTMENTS, Correction, GapEnds, RecordedCorrection
+from pumpflow.schemas.correction import ADJUSTMENTS, Correction, GapEnds, RecordedCorrection, SeriesKind
 from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.station import Measure, Station
 from pumpflow.store.migrations import index_of
@@ -62,10 +62,10 @@ class CorrectedRecord:
 
         Readings that were loaded with a correction already applied are exempt from it.
         """
-        is_speed, unit = not self._speeds.isdisjoint(self._names(series_id)), self.amount_unit(series_id)
+        kind, unit = self._kind_of(series_id), self.amount_unit(series_id)
         included = {revision for _, revisions in self.snapshot.series(series_id).includes for revision in revisions}
         reverted = self.snapshot.index.reverted_corrections if included else []
-        return [as_used_today(one, is_speed, unit, included, reverted) for one in made]
+        return [as_used_today(one, kind, unit, included, reverted) for one in made]
 
     def orphaned_adjustments(self, series_id: str) -> list[RecordedCorrection]:
         """Return the reverted adjustments that are still built into loaded values, and have no active equivalent."""
@@ -88,10 +88,15 @@ class CorrectedRecord:
     def _meters(self) -> set[str]:
         return {entry.series for station in self._stations for entries, _ in station.meters() for entry in entries}
 
+    def _kind_of(self, series_id: str) -> SeriesKind:
+        if not self._speeds.isdisjoint(names := self._names(series_id)):
+            return "speed"
+        return "stage" if self._meters.isdisjoint(names) else "meter"
+
     def amount_unit(self, series_id: str) -> str | None:
         """Return the unit in which the corrections of a meter, or of a stage that a metric station uses, are shown."""
-        names, measures = self._names(series_id), self.measures(series_id)
-        if self._speeds.isdisjoint(names) and not self._meters.isdisjoint(names):
+        measures = self.measures(series_id)
+        if self._kind_of(series_id) == "meter":
             return "m3/s" if {measure.system for measure in measures} == {"si"} else "cfs"
         return unit_of_amounts([measure for measure in measures if measure.unit == "ft"])
 

@@ -65,8 +65,9 @@ function mend() {
   if (size_ft === null) return correct.open({ series, kind: mended_by ?? "missing", start, end });
   const size = size_ft * (system === "si" ? .3048 : 1), midnight = (msOf(from) + msOf(to)) / 2;
   const grown = levels_off ? dayText(msOf(levels_off) - DAY) : end;  // what stays after that is then found as a step
+  const ending = mended_by ? { end: grown, by_end: (-size).toFixed(3) } : {};  // an unseen end is left to the user
   const choices = kind === "gauge_drift" ? {
-    "It drifted": { series, kind: mended_by, start, end: grown, by: 0, by_end: (-size).toFixed(3) },
+    "It drifted": { series, kind: "drift", start, by: 0, ...ending },
   } : {
     "It drifted, and was reset": { series, kind: "drift", end: dayText(midnight - DAY), by: 0, by_end: size.toFixed(2) },
     "It jumped, and stayed": { series, kind: "offset", start: dayText(midnight), by: (-size).toFixed(2) },

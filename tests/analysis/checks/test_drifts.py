@@ -44,10 +44,10 @@ def days_in(time):
     return (time - FIRST) / pd.Timedelta(days=1)
 
 
-def worst_error_once_mended(workspace, truth):
+def worst_error_once_mended(workspace, truth, steps_left=()):
     workspace.check(suggest=workspace.path / "fixes.csv")
     workspace.correct(file=workspace.path / "fixes.csv")
-    assert partings(workspace) == []
+    assert [(one.kind, round(one.size_ft, 1)) for one in partings(workspace)] == [("step", ft) for ft in steps_left]
     stage = workspace.sql("SELECT time, value FROM corrected_readings WHERE series = 'TW'").set_index("time")["value"]
     return (stage - truth["TW"]).abs().max()
 
@@ -107,6 +107,53 @@ def test_a_step_before_a_drift_is_found_too(tmp_path):
         "step": 0.4,
         "gauge_drift": 0.8,
     }
+
+
+@pytest.mark.parametrize("steps", [{150.3: 0.6}, {150.3: 0.3}, {150.3: -0.3}, {150.3: -0.4}, {120.5: 0.4, 238.2: -0.3}])
+def test_a_drift_carries_on_across_steps_which_are_all_that_its_suggestion_leaves(tmp_path, steps):
+    stepped = sound(250)
+    for day, feet in steps.items():
+        stepped = with_error(stepped, [day, 250], [feet, feet])
+    workspace = loaded(tmp_path, with_error(stepped, [60, 250], [0, 1.9]))
+    (drift,) = (found for found in partings(workspace) if found.kind == "gauge_drift")
+    assert (days_in(drift.from_), drift.size_ft) == (pytest.approx(60, abs=2), pytest.approx(1.9, abs=0.03))
+    assert worst_error_once_mended(workspace, stepped, steps.values()) < 0.04
+
+
+def test_what_an_incomplete_reset_leaves_is_a_step(tmp_path):
+    left = with_error(sound(250), [150.3, 250], [0.3, 0.3])
+    workspace = loaded(tmp_path, with_error(left, [60, 150.3, 150.31, 250], [0, 0.9, 0, 1]))
+    assert worst_error_once_mended(workspace, left, [0.3]) < 0.03
+
+
+def test_a_drift_that_turns_at_a_step_is_two():
+    day = np.arange(300)
+    level = np.interp(day, [60, 150, 151, 300], [0, 0.9, 1.4, 0.4]) + np.random.default_rng(0).normal(0, 0.01, 300)
+    assert [one.size_ft for one in find_drifts(day, level, LEAST_FT)] == pytest.approx([0.9, -1], abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("days", "lost", "columns"),
+    [(250, (150, 160), ["TW", "NEAR"]), (153.6, (0, 0), []), (140, (139.2, 140), ["NEAR"])],
+    ids=["a reset in a gap", "a reset in the last hours", "a neighbour that is some hours behind"],
+)
+def test_a_suggestion_ends_at_the_last_reading_that_drifted(tmp_path, days, lost, columns):
+    truth = sound(250).iloc[: round(24 * days)].copy()
+    truth.loc[truth.index[round(24 * lost[0]) : 24 * lost[1]], columns] = np.nan
+    workspace = loaded(tmp_path, with_error(truth, [60, 153.4], [0, 0.93]))
+    assert worst_error_once_mended(workspace, truth) < 0.03
+
+
+@pytest.mark.parametrize(("first", "stop", "value"), [(140, 250, np.nan), (150, 160, np.nan), (140, 250, 4.0)])
+def test_no_drift_is_suggested_if_the_neighbour_did_not_see_its_end(tmp_path, caplog, first, stop, value):
+    record = with_error(sound(250), [60, 153.4], [0, 0.93])
+    record.loc[record.index[24 * first : 24 * stop], "NEAR"] = value
+    found = loaded(tmp_path, record).check(suggest=tmp_path / "fixes.csv")
+    (drift,) = (one for one in found if one.kind == "gauge_drift")
+    assert (days_in(drift.to), drift.mended_by) == (pytest.approx(first, abs=0.05), None)
+    assert "end is unknown" in drift.message
+    assert ",drift," not in (tmp_path / "fixes.csv").read_text()
+    assert "No drift is suggested for TW" in caplog.text
 
 
 def test_more_and_more_pumping_is_no_drift(tmp_path):
