@@ -17,7 +17,7 @@ from pumpflow.analysis.changes import DailyChanges
 from pumpflow.engine.daily import acre_feet
 from pumpflow.engine.gauges import Gauge, Link
 from pumpflow.engine.timeline import plan_of
-from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, date_ranges, joined_spans, to_dates
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span, date_ranges, joined_spans, ranges_of_dates, to_dates
 from pumpflow.plumbing.unit_systems import as_metric_keys, in_metres
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.arrays import Ints
@@ -28,7 +28,7 @@ from pumpflow.schemas.settings import ConfigTexts
 from pumpflow.schemas.station import ARCHIVE, Station
 
 # The keys of a station file that cannot change a flow. Its units and ratings are compared one by one.
-_KEYS_WITHOUT_EFFECT = {"proposed", "archive", "dbkey", "metadata", "checks", "uncertainty"}
+_KEYS_WITHOUT_EFFECT = {"proposed", "archive", "dbkey", "metadata", "checks", "uncertainty", "meter"}
 _RATING_KEYS_WITHOUT_EFFECT = {"set", *Rating.evidence_keys}
 _NAME_KEYS, _ALL_TIME = ("station", "formerly"), [(ALWAYS, FOREVER)]
 
@@ -61,6 +61,14 @@ class Cause(Result):
         return not self._revises
 
 
+class Tally(NamedTuple):
+    """The days that differ in one way, such as `lost`."""
+
+    how: str
+    days: int
+    gain_acft: float | None
+
+
 class Difference(Result):
     """The differences in the daily flows of one station or group between two revisions, with their causes."""
 
@@ -77,6 +85,9 @@ class Difference(Result):
     until: int  # the later revision
     volume_before_acft: float | None = None  # the known volume, then, of all the days that differ or are new
     volume_after_acft: float | None = None  # the known volume of those days now
+    volume_added_acft: float | None = None  # the known volume of the days that were added, or null if there is none
+    volume_recovered_acft: float | None = None  # the volume of the days that were recovered, or null if none was
+    volume_lost_acft: float | None = None  # the volume that the lost days had, or null if none was lost
 
     @classmethod
     def of(cls, station: str, changes: DailyChanges, causes: list[Cause], since: int, until: int) -> Self:
@@ -96,7 +107,26 @@ class Difference(Result):
             until=until,
             volume_before_acft=acre_feet(old.flow),
             volume_after_acft=acre_feet(changes.after.flow[changes.in_flow | changes.added]),
+            volume_added_acft=acre_feet(changes.after.flow[changes.added]),
+            volume_recovered_acft=acre_feet(changes.after.flow[changes.recovered]),
+            volume_lost_acft=acre_feet(changes.before.flow[changes.lost]),
         )
+
+    def tallies(self) -> list["Tally"]:
+        """Return each way in which some days differ, with the volume that the record gains by it."""
+        lost = None if self.volume_lost_acft is None else -self.volume_lost_acft
+        tallies = (
+            Tally("new", self.days_added, self.volume_added_acft),
+            Tally("changed", self.days_changed, self.volume_change_acft),
+            Tally("recovered", self.days_recovered, self.volume_recovered_acft),
+            Tally("lost", self.days_lost, lost),
+            Tally("requalified", len(self.requalified), None),
+        )
+        return [one for one in tallies if one.days]
+
+    def revised_dates(self) -> list[str]:
+        """Return the ranges of the days whose flow or qualifier differs."""
+        return ranges_of_dates(sorted([*(day.date for day in self.changes), *(day.date for day in self.requalified)]))
 
     @property
     def is_revised(self) -> bool:
@@ -399,7 +429,7 @@ def _file_parts(station: Station, rating_sets: Container[str | None]) -> dict[_P
     own = keys_of(written, *_KEYS_WITHOUT_EFFECT, "units", "ratings")
     parts: dict[_Place, _FilePart] = {("station",): _FilePart("", own)}
     for number, unit in enumerate(written.units, 1):
-        parts["unit", unit.name] = _FilePart(f"units[{number}]", keys_of(unit))
+        parts["unit", unit.name] = _FilePart(f"units[{number}]", keys_of(unit, "meter"))
     for number, rating in enumerate(written.ratings, 1):
         if rating.set in rating_sets:
             keys = {
@@ -407,6 +437,20 @@ def _file_parts(station: Station, rating_sets: Container[str | None]) -> dict[_P
             }
             parts[_place_of(rating)] = _FilePart(f"ratings[{number}]", keys)
     return parts
+
+
+def file_changes(old: Station | None, new: Station | None) -> Iterator[str]:
+    """Describe how a station's file changed: its rating sets, the one proposed, and each key that bears on a flow."""
+    if not (old and new):
+        return
+    kept = {*old.sets} & {*new.sets}
+    yield from (f"set {name} is removed" for name in old.sets if name not in kept)
+    yield from (f"set {name} is added" for name in new.sets if name not in kept)
+    if old.proposed != new.proposed:
+        yield f"proposed changes from {_value_text(old.proposed)} to {_value_text(new.proposed)}"
+    was, now = _file_parts(old, kept), _file_parts(new, kept)
+    for place in dict.fromkeys([*now, *was]):
+        yield from (text for _, text in _describe_differences(was.get(place), now.get(place), ("changes", "is")))
 
 
 def _archive_parts(station: Station) -> dict[_Place, _FilePart]:
@@ -436,13 +480,15 @@ def _value_in_file(
     return part.keys.get(key) if part and key else part is not None
 
 
-def _describe_differences(old: _FilePart | None, new: _FilePart | None) -> Iterator[tuple[str | None, str]]:
+def _describe_differences(
+    old: _FilePart | None, new: _FilePart | None, verbs: tuple[str, str] = ("changed", "was")
+) -> Iterator[tuple[str | None, str]]:
     if old and new:
         for key in dict.fromkeys([*new.keys, *old.keys]):
             if (was := old.keys.get(key)) != (now := new.keys.get(key)):
-                yield key, f"{new.name}.{key} changed from {_value_text(was)} to {_value_text(now)}".lstrip(".")
+                yield key, f"{new.name}.{key} {verbs[0]} from {_value_text(was)} to {_value_text(now)}".lstrip(".")
     elif part := new or old:
-        yield None, f"{part.name} was {'added' if new else 'removed'}: {_value_text(part.keys)}"
+        yield None, f"{part.name} {verbs[1]} {'added' if new else 'removed'}: {_value_text(part.keys)}"
 
 
 def _value_text(value: object) -> str:

@@ -30,6 +30,7 @@ from .commands.approve import Approved as Approved
 from .commands.correct.correct import Corrected as Corrected
 from .commands.correct.correct import Effect as Effect
 from .commands.correct.pending import NewCorrection as NewCorrection
+from .commands.effects import StationEffect as StationEffect
 from .commands.explain import ApprovedDay as ApprovedDay
 from .commands.explain import ArchivedDay as ArchivedDay
 from .commands.explain import Explanation as Explanation
@@ -53,6 +54,7 @@ from .commands.rate import RatingTrial as RatingTrial
 from .commands.record.flows import FlowSummary as FlowSummary
 from .commands.reload import Reloaded as Reloaded
 from .commands.revert import Reverted as Reverted
+from .commands.revert import UndoPreview as UndoPreview
 from .commands.run.inbox import InboxFile as InboxFile
 from .commands.run.run import DemoReport as DemoReport
 from .commands.run.run import Deployment as Deployment

@@ -681,7 +681,7 @@ class Workspace:
         return history(self._folder, HistoryOptions.of(locals()))
 
     @_with_arguments_explained
-    def revert(self, revision: int, *, reason: str | None = None) -> pumpflow.Reverted:
+    def revert(self, revision: int, *, reason: str | None = None, dry_run: bool = False) -> pumpflow.Reverted:
         """Undo one revision, and keep all the others."""
         from pumpflow.commands.revert import RevertOptions, revert
 

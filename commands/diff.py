@@ -321,18 +321,21 @@ def _text(differences: list[Difference], options: DiffOptions) -> Lines:
         return
     of = {None: "", ARCHIVE: " of the archive"}.get(options.rating_set, f" of set {options.rating_set}")
     yield f"Daily flows{of}, {between}:"
-    header = ["station", ">days added", ">changed", ">change ac-ft", ">recovered", ">lost", ">requalified"]
-    yield from table(header, map(_counts_row, differing), "  ", units=units)
+    yield from tally_table([(one.station, one) for one in differing], units)
     if same := sum(not any(row.days_added or row.is_revised for row in _with_archives([one])) for one in differences):
         yield f"No day differs at {count(same, 'other station')}."
     for one in (one for one in differing if one.is_revised or options.full):
         yield from _station_text(one, None if options.full else _MOST_ROWS, units)
 
 
-def _counts_row(one: Difference) -> list[str]:
-    counts = one.days_added, one.days_changed, one.days_recovered, one.days_lost, len(one.requalified)
-    added, changed, *others = (f"{days:,}" for days in counts)
-    return [one.station, added, changed, number(one.volume_change_acft, "+z,.2f"), *others]
+def tally_table(named: Iterable[tuple[str, Difference]], units: OutputUnits) -> Lines:
+    """Return a text table of how many days differ in each way. The differences are in the units already."""
+    rows = (
+        [name, tally.how, f"{tally.days:,}", number(tally.gain_acft, "+z,.2f")]
+        for name, one in named
+        for tally in one.tallies()
+    )
+    return table(["station", "days", ">number", ">volume ac-ft"], rows, "  ", units=units)
 
 
 def _station_text(one: Difference, most: int | None, units: OutputUnits) -> Lines:

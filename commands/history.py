@@ -17,15 +17,16 @@ from pumpflow.commands.text import Lines, Output, table
 from pumpflow.formats.config.config_folder import STATIONS_FOLDER
 from pumpflow.plumbing.clock import Moment, to_dates
 from pumpflow.plumbing.wording import count, listed
-from pumpflow.schemas.correction import CorrectionEntry
+from pumpflow.schemas.correction import CorrectionEntry, RecordedCorrection
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.finding import AttentionItem
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.result import Result, ResultList
 from pumpflow.schemas.settings import changed_files
 from pumpflow.store.ledger.entries import AdoptedEntry, ApprovalEntry, KeptFile, LoadEntry, LossEntry, ReloadEntry
-from pumpflow.store.ledger.events import ConfigChange, Event, Loss
+from pumpflow.store.ledger.events import ConfigChange, Event, Loss, Revert
 from pumpflow.store.ledger.revisions import Revision, before_any
+from pumpflow.store.store import Snapshot
 from pumpflow.store.stored_flows import read_reloads
 
 _WORST_FIRST = ("differing", "pending", "confirmed", "superseded")
@@ -62,6 +63,7 @@ class HistoryEntry(Result):
     reloads: list[ReloadEntry] = field(default_factory=list)  # what it published, by station
     adopted: list[AdoptedEntry] = field(default_factory=list)  # the sets that it put in use
     study_files: list[KeptFile] = field(default_factory=list)  # the files behind the set that it proposed
+    undoing: str | None = None  # what it took back or brought back, if it is a revert
     _edits_files: bool = False
 
 
@@ -103,10 +105,7 @@ def _describe_revision(
     view: View, revision: Revision, files: list[str], reverted_by: int | None, subject: "_StationOrSeries | None"
 ) -> HistoryEntry:
     event, who = revision.event, (revision.time, revision.user, revision.version)
-    record = view.record()
-    corrections = [used for made in revision.corrections for used in record.as_used(made.correction.series, [made])]
-    if corrections:  # so that its summary, too, has the amounts in their stations' unit
-        event = event.model_copy(update={"corrections": tuple(made.correction for made in corrections)})
+    corrections = _in_stations_units(view, revision)
     details: dict[str, Any] = event.details() | {"corrections": list(map(CorrectionEntry.of, corrections))}
     reloads = [one.entry() for one in event.reloaded()] if reverted_by else list(_standing_entries(view, revision))
     if subject:  # which a revision of many stations may concern without reloading it
@@ -116,7 +115,8 @@ def _describe_revision(
         revision.number,
         event.kind,
         *who,
-        summary=event.summary(),
+        summary=_summary(view, revision),
+        undoing=_undoing(view, revision),
         status="reverted" if reverted_by else next(statuses, None),
         reverted_by=reverted_by,
         config_changed=files,
@@ -125,6 +125,50 @@ def _describe_revision(
         _edits_files=bool(event.edited()),
         **details,
     )
+
+
+def described(view: View, revision: Revision) -> str:
+    """Return a revision's kind and all that it did, in one line."""
+    return f"{revision.event.kind}: {_joined(_summary(view, revision), _undoing(view, revision))}"
+
+
+def _summary(view: View, revision: Revision) -> str:
+    event, corrections = revision.event, tuple(made.correction for made in _in_stations_units(view, revision))
+    return (event.model_copy(update={"corrections": corrections}) if corrections else event).summary()
+
+
+def _undoing(view: View, revision: Revision) -> str | None:
+    """Return what a revert took back or, if it undid a revert, what it brought back."""
+    if not isinstance(revision.event, Revert):
+        return None
+    first, reverts = first_undone(view.snapshot, revision.number)
+    if not first:
+        return None
+    what = f"the {first.event.kind}" + f" of revision {first.number}" * (reverts > 1)
+    return f"{'took' if reverts % 2 else 'brought'} back {what}: {_summary(view, first)}"
+
+
+def _joined(summary: str, undoing: str | None) -> str:
+    return f"{summary.removesuffix('.')}. That {undoing}" if undoing else summary
+
+
+def first_undone(snapshot: Snapshot, number: int) -> tuple[Revision | None, int]:
+    """Follow a chain of reverts to the revision that is none. Return it, or None if it is lost, and their number."""
+    revision, reverts = snapshot.revision(number), 0
+    while revision and isinstance(revision.event, Revert):
+        revision, reverts = snapshot.revision(revision.event.reverts), reverts + 1
+    return revision, reverts
+
+
+def _in_stations_units(view: View, revision: Revision) -> list[RecordedCorrection]:
+    """Return a revision's corrections in their stations' unit or, if no station says one now, in that of the time."""
+    record, shown = view.record(), []
+    for made in revision.corrections:
+        [used] = record.as_used(made.correction.series, [made])
+        shown.append(
+            used._replace(correction=used.correction._replace(unit=used.correction.unit or made.correction.unit))
+        )
+    return shown
 
 
 def _standing_entries(view: View, revision: Revision) -> Iterator[ReloadEntry]:
@@ -185,12 +229,13 @@ def status_of(entry: HistoryEntry) -> str:
 
 
 def what_of(entry: HistoryEntry) -> str:
-    """Return the text of a revision's "what" column: its summary, and any edit of the config before it.
+    """Return the text of a revision's "what" column: its summary, what it undid, and any edit of the config before it.
 
     Only store format 2 let such an edit go with another revision.
     """
     edited = entry.config_changed and not (entry.kind == ConfigChange.kind or entry._edits_files)
-    return entry.summary + f" (after an edit of {listed(entry.config_changed, 2)})" * bool(edited)
+    what = _joined(entry.summary, entry.undoing)
+    return what + f" (after an edit of {listed(entry.config_changed, 2)})" * bool(edited)
 
 
 HISTORY_OUTPUT = Output(_text, is_verbatim=True)

@@ -8,7 +8,6 @@ import numpy as np
 
 from pumpflow.analysis.diff import Difference
 from pumpflow.analysis.totals import reverse_acre_feet
-from pumpflow.plumbing.clock import ranges_of_dates
 from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.reports import charts, page
 from pumpflow.reports.page import is_synthetic
@@ -37,13 +36,9 @@ def revision_notice(
         found=found,
         editions=editions,
         not_compared=not_compared,
-        revised=[(one, _revised_dates(one), _reverse_volumes(one), _change_chart(one)) for one in revised],
+        revised=[(one, one.revised_dates(), _reverse_volumes(one), _change_chart(one)) for one in revised],
         synthetic=[one.station for one in found if is_synthetic(metadata.get(one.station, {}))],
     )
-
-
-def _revised_dates(one: Difference) -> list[str]:
-    return ranges_of_dates(sorted([*(day.date for day in one.changes), *(day.date for day in one.requalified)]))
 
 
 def _reverse_volumes(one: Difference) -> list[float | None]:

@@ -59,6 +59,9 @@ def test_new_days_are_told_from_revised_ones_and_each_has_its_cause(workspace, c
         "until": 5,
         "volume_before_acft": pytest.approx(2 * 91 * ACRE_FEET),
         "volume_after_acft": pytest.approx((68.25 + 2 * 91) * ACRE_FEET),
+        "volume_added_acft": pytest.approx(2 * 91 * ACRE_FEET),
+        "volume_recovered_acft": None,
+        "volume_lost_acft": pytest.approx(91 * ACRE_FEET),
         "archive": None,
     }
 
