@@ -59,6 +59,12 @@ class StationStatus(Result):
     _recent_cfs: list[float | None] = field(default_factory=list, compare=False)
     _system: str = field(default="us", compare=False)
     _is_station: bool = field(default=True, compare=False)
+    _awaited: list[str] = field(default_factory=list, compare=False)
+
+    @property
+    def awaited(self) -> list[str]:
+        """The role and the name of each series that the station's file names, but that is not stored yet."""
+        return self._awaited
 
     @property
     def is_station(self) -> bool:

@@ -25,6 +25,7 @@ from .analysis.uncertainty import Sensitivity as Sensitivity
 from .analysis.uncertainty import VolumeUncertainty as VolumeUncertainty
 from .analysis.verdict import Measures as Measures
 from .analysis.verdict import WaterYear as WaterYear
+from .commands.add import Added as Added
 from .commands.adopt import Adopted as Adopted
 from .commands.approve import Approved as Approved
 from .commands.correct.correct import Corrected as Corrected

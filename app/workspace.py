@@ -132,6 +132,27 @@ class Workspace:
         return demo(self._folder)
 
     @_with_arguments_explained
+    def add(
+        self,
+        station: AnyName,
+        *,
+        datum: str,
+        pumps: int,
+        capacity: float,
+        system: Literal["us", "si"] = "us",
+        logs: Literal["rpm", "Hz", "percent", "on/off"] = "rpm",
+        design_speed: float | None = None,
+        free_outfall: bool = False,
+        archive: bool = False,
+        meter: bool = False,
+        dry_run: bool = False,
+    ) -> pumpflow.Added:
+        """Write the file of a new station, whose series are named after it and whose pumps have a fixed capacity."""
+        from pumpflow.commands.add import AddOptions, add
+
+        return add(self._folder, AddOptions.of(locals()))
+
+    @_with_arguments_explained
     def stations(
         self,
         *,
@@ -500,6 +521,7 @@ class Workspace:
         end: When | None = None,
         water_years: WaterYears = (),
         propose: AnyName | None = None,
+        dry_run: bool = False,
         report: AnyPath | None = None,
         raw: bool = False,
         units: UnitsName = "us",

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 COMMANDS = {
     "demo": ("run.run", "make a workspace of synthetic samples, and run it"),
     "init": ("upkeep", "make an empty workspace"),
+    "add": ("add", "write a station's first file, with a fixed capacity for each pump"),
     "stations": ("stations", "list the stations, or import or export them as one sheet"),
     "load": ("load.load", "store readings from files"),
     "fetch": ("fetch.fetch", "store readings from DBHYDRO or a database"),

@@ -27,7 +27,7 @@ from pumpflow.commands.options import (
     station_argument,
     units_option,
 )
-from pumpflow.commands.propose import proposal_lines, propose_ratings
+from pumpflow.commands.propose import Outlook, outlook_of, proposal_lines, propose_ratings
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.meter_faults import why_unusable
@@ -54,6 +54,7 @@ class MetersOptions(PastOptions, UnitsOptions, DateOptions):
     propose: Name | None = option(
         None, "write the ratings, each scaled by its unit's ratio, as this proposed set", "SET"
     )
+    dry_run: bool = option(False, "only show what would be proposed")
     report: WebPage | None = option(None, "also write a report", "FILE.html")
     raw: bool = raw_option()
     units: UnitsName = units_option()
@@ -65,9 +66,20 @@ class MeterRatios(ResultList[MeterRatio]):
     rating_set: str = ""  # that the meters were compared with
     findings: Sequence[Finding] = ()
     revision: int | None = None  # of the proposal, if it changed the station's file
+    outlook: Outlook | None = None  # what a dry run would store, and its verdict
     _scalings: Sequence[Scaling] = ()
     _replaced: Sequence[str] = ()
     _unseen_years: float = 0.0
+
+    def about_scaling(self) -> list[str]:
+        """Return a sentence on each rating that was to be proposed, and on any time that no meter saw."""
+        lines = [one.sentence() for one in self._scalings]
+        if self._unseen_years:
+            lines.append(
+                f"The scaled ratings also apply to {self._unseen_years:.1f} years of the record that were not "
+                "compared. If a pump was different then, give its new rating a from or an until."
+            )
+        return lines
 
 
 def meters(folder: WorkspaceFolder, options: MetersOptions) -> MeterRatios:
@@ -76,7 +88,7 @@ def meters(folder: WorkspaceFolder, options: MetersOptions) -> MeterRatios:
         return _Comparison(folder.view(options.raw), options, dates).ratios(report)
     if options.raw:
         raise InputError(f"Give {mention(raw=True)} or {mention('propose')}, but not both.")
-    with changing_view(folder.writable) as (change, view):
+    with changing_view(folder.writable, options.dry_run) as (change, view):
         comparison = _Comparison(view, options, dates)
         found, station = comparison.ratios(report), comparison.flows.station
         found._scalings = list(scalings(station, comparison.plan, comparison.record))
@@ -85,7 +97,8 @@ def meters(folder: WorkspaceFolder, options: MetersOptions) -> MeterRatios:
             raise InputError(f"Nothing was proposed, because no rating has enough evidence:{why}").with_result(found)
         found._unseen_years = comparison.years_unseen(found._scalings)
         ratings = proposed_ratings(found._scalings, options.propose)
-        found.revision, found._replaced = propose_ratings(change, view, station, ratings)
+        found.revision, found._replaced = propose_ratings(change, view, station, ratings, dry_run=options.dry_run)
+        found.outlook = outlook_of(view, station, ratings) if options.dry_run else None
     return found
 
 
@@ -157,6 +170,7 @@ class _Comparison:
             first=to_date(days[0]),
             last=to_date(days[-1]),
             rows=self._rows("all"),
+            by_period=self._rows(self._options.by) if self._options.by != "all" else [],
             in_time=self._rows("day" if np.ptp(days) < 120 else "month"),
             bands=[{by: Bands.joined([one[by] for one in own]) for by in own[0]} for own in zip(*windows, strict=True)],
             findings=self._findings,
@@ -193,11 +207,8 @@ def _text(found: MeterRatios, options: MetersOptions) -> Lines:
     yield from notes_on(found)
     if options.propose and any(one.scaled for one in found._scalings):
         yield ""
-        yield from (one.sentence() for one in found._scalings)
-        if unseen := found._unseen_years:
-            yield f"The scaled ratings also apply to {unseen:.1f} years of the record that were not compared."
-            yield "If a pump was different then, give its new rating a from or an until."
-        yield from proposal_lines(name, options.propose, found.revision, found._replaced)
+        yield from found.about_scaling()
+        yield from proposal_lines(name, options.propose, found.revision, found._replaced, found.outlook)
 
 
 METERS_OUTPUT = Output(_text, json_in_units, notes=wrote_report)

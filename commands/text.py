@@ -1,8 +1,9 @@
 """How a command's result is printed, and the tables and lists that its text is made of."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from pumpflow.plumbing.clock import ranges_of_dates
@@ -61,6 +62,15 @@ def table(
 def list_of_dates(title: str, days: Iterable[date]) -> Lines:
     yield f"{title}:"
     yield from (f"  {dates}" for dates in ranges_of_dates(days))
+
+
+def save_rows(rows: Sequence[Mapping[str, Any]], path: Path) -> None:
+    """Write rows of plain values as a table, in the format that the path's ending names."""
+    import pyarrow as pa
+
+    from pumpflow.formats.writers.rows import write_rows
+
+    write_rows(pa.Table.from_pylist(list(map(dict, rows))), path, date.today(), "table")
 
 
 def wrote_rows(file: object, rows: int) -> str:

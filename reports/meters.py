@@ -26,6 +26,7 @@ class MeterSummary(NamedTuple):
     first: date
     last: date
     rows: Sequence[MeterRatio]  # of the whole time
+    by_period: Sequence[MeterRatio]  # the rows that were asked for, unless they are those
     in_time: Sequence[MeterRatio]  # by day or by month
     bands: Sequence[Mapping[str, Bands]]  # of each meter
     findings: Sequence[Finding]

@@ -392,10 +392,16 @@ class Station(Model):
         own = [(one, tuple(n for n in range(len(named)) if named[n] == one)) for one in dict.fromkeys(named) if one]
         return [*own, (self.meter, tuple(range(len(named))))] if self.meter else own
 
+    def series_roles(self) -> dict[str, str]:
+        """Return the name of each series of the station's gauges, its archive and its meters, with its first role."""
+        lists = [*self.gauges(), (ARCHIVE, self.archive or ()), *((METER, one) for one, _ in self.meters())]
+        roles: dict[str, str] = {}
+        for role, entries in lists:
+            roles |= {entry.series: entry.role_in(role) for entry in entries if entry.series not in roles}
+        return roles
+
     def series_names(self) -> list[str]:
-        """Return the names of the series of the station's gauges, its archive and its meters."""
-        lists = [*(entries for _, entries in self.gauges()), self.archive or (), *(one for one, _ in self.meters())]
-        return list(dict.fromkeys(entry.series for entries in lists for entry in entries))
+        return list(self.series_roles())
 
     def drive_names(self) -> set[str]:
         """Return the names of the series whose readings hold until the next: speeds, statuses, siphons and the like."""

@@ -4,10 +4,13 @@ import re
 import secrets
 import shutil
 import tempfile
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import AsyncIterator, Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path, PureWindowsPath
+from typing import Any
 
+from pumpflow.commands.text import save_rows
 from pumpflow.plumbing.files import file_stem
 from pumpflow.schemas.errors import InputError
 
@@ -81,6 +84,10 @@ class Downloads:
             raise
         self._files[key] = file
         return {"download": key}
+
+    def table(self, name: str, rows: Sequence[Mapping[str, Any]]) -> dict[str, str]:
+        """Have some rows of plain values written in the format of the name's ending."""
+        return self.make(name, partial(save_rows, rows))
 
     def take(self, key: str) -> Path | None:
         return self._files.pop(key, None)

@@ -117,7 +117,9 @@ class FleetStatus:
         return ResultList(map(self._row, dict.fromkeys([*(item.station for item in self.open), *self._health])))
 
     def _row(self, name: str) -> StationStatus:
-        health = self._health.get(name, StationHealth())
+        health, station = self._health.get(name, StationHealth()), self._view.stations.good.get(name)
+        is_failed = any(item.kind == FAILED for item in health.items)
+        roles = station.series_roles() if station and is_failed else {}
         return StationStatus(
             station=name,
             last_reading=None if health.last_ms is None else to_datetime(health.last_ms),
@@ -128,8 +130,9 @@ class FleetStatus:
             acknowledged=[item for item in self.items if item.station == name and item not in self.open],
             _age_ms=None if health.last_ms is None else self._view.now_ms - health.last_ms,
             _recent_cfs=health.recent_cfs,
-            _system=station.system if (station := self._view.stations.good.get(name)) else "us",
+            _system=station.system if station else "us",
             _is_station=name in self._health,
+            _awaited=[f"{role} {series}" for series, role in roles.items() if not self._view.snapshot.matches(series)],
         )
 
     def _acknowledged_facts(self) -> dict[str, set[str]]:

@@ -80,6 +80,19 @@ export function onSubmit(form, act) {
   form.onsubmit = event => { event.preventDefault(); return act(valuesOf(form)); };
 }
 
+/** Acts on each answer in a form: at once on a choice, or when the typing pauses. `first` is called without delay. */
+export function onAnswer(form, act, first = () => {}) {
+  let timer;
+  form.oninput = ({ target }) => {
+    if (target.name === "reason") return;
+    clearTimeout(timer);
+    first();
+    timer = setTimeout(act, target.matches("select, [type=checkbox], [type=radio], [type=file]") ? 0 : TYPING_MS);
+  };
+  onSubmit(form, () => { clearTimeout(timer); return act(); });
+  return () => clearTimeout(timer);
+}
+
 const isTyping = () => document.activeElement.matches("input:not([type=file]), select, textarea");
 const LOST = "No answer came, so this may or may not have been stored. Try again: it cannot be stored twice.";
 
@@ -93,10 +106,11 @@ const LOST = "No answer came, so this may or may not have been stored. Try again
  */
 export function previewed({ route, label, form, confirm = form, values, show, then }) {
   const turn = newest(), submit = $("button.main", confirm), said = $(".said", confirm);
-  let preview, timer, isStoring = false;
+  const stopWaiting = onAnswer(form, renew, () => wait("Working out what this would store…"));
+  let preview, isStoring = false;
 
   function wait(hint) {
-    clearTimeout(timer);
+    stopWaiting();
     preview = null;
     submit.disabled = true;
     $(".hint", confirm).textContent = hint;
@@ -126,12 +140,6 @@ export function previewed({ route, label, form, confirm = form, values, show, th
     said.scrollIntoView({ block: "nearest" });
   }
 
-  form.oninput = ({ target }) => {
-    if (target.name === "reason") return;
-    wait("Working out what this would store…");
-    timer = setTimeout(renew, target.matches("select, [type=checkbox], [type=radio], [type=file]") ? 0 : TYPING_MS);
-  };
-  onSubmit(form, renew);
   onSubmit(confirm, async () => {
     if (isStoring || !preview) return;
     isStoring = true;

@@ -5,6 +5,7 @@ import re
 from impact_kit import old, station
 
 from pumpflow.web.pages import render
+from pumpflow.web.screens.fleet import link_of
 
 
 def test_only_the_rows_of_stations_link_to_a_station(tmp_path):
@@ -15,6 +16,6 @@ def test_only_the_rows_of_stations_link_to_a_station(tmp_path):
     workspace.load(first)
     workspace.correct("UNUSED", "offset", by=0.1, reason="Survey")
     workspace.load(later)
-    html = render("fleet_table.html", rows=workspace.status(), read_only=False)
+    html = render("fleet_table.html", rows=workspace.status(), link_of=link_of, read_only=False)
     assert set(re.findall(r'data-station="([^"]+)"', html)) == {"P", "loads"}
     assert set(re.findall(r'href="/station/([^"?]+)', html)) == {"P"}
