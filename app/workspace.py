@@ -191,10 +191,13 @@ class Workspace:
         decimal: str | None = None,
         missing: float | str | Iterable[float | str] | None = None,
         codes: Pairs | None = None,
+        rename: Pairs | None = None,
+        leave_out: Names | None = None,
         reason: str | None = None,
         replace: bool = False,
         keep: bool = False,
         corrected: bool | Literal["yes", "no"] | None = None,
+        per_file: Mapping[str, Mapping[str, Any]] | AnyPath | None = None,
         dry_run: bool = False,
         progress: Callable[[str, float], None] | None = None,
     ) -> pumpflow.LoadReport:

@@ -158,7 +158,7 @@ class ReadingOptions(Model):
     quality_column: Texts = option((), "a column of codes or qualities", "COLUMN")
     time_column: Texts = option((), "the column of times, or each of a date's and a time of day's", "COLUMN")
     skip: int = option(0, "pass over the first N lines", "N", label="Lines to skip", ge=0, strict=True)
-    sheet: Name | None = option(None, "read only this sheet of a workbook", "NAME")
+    sheet: Name | None = option(None, "read only this sheet of a workbook, or this member of a zip file", "NAME")
     encoding: Annotated[Name, AfterValidator(_encoding)] | None = option(
         None, "the encoding of text that is not UTF-8, UTF-16 or cp1252, such as cp1250", "NAME"
     )
@@ -215,12 +215,19 @@ class ReadingOptions(Model):
 
 
 class FileOptions(ReadingOptions):
-    """The reading options, and a name for a file's only series.
+    """The reading options, and those that name a file's series or leave some out.
 
     `correct` and a source build on `ReadingOptions` instead, since their `series` means something else.
     """
 
     series: Name | None = option(None, "the name of a file's only series", "NAME")
+    rename: Annotated[dict[str, str], BeforeValidator(lambda given: _pairs(given, "FILE_SERIES=SERIES"))] = option(
+        {},
+        "store this series of the file under this name, and the others as they are",
+        "FILE_SERIES=SERIES",
+        label="Store as",
+    )
+    leave_out: Texts = option((), "a series of the file that is not to be stored", "FILE_SERIES")
 
     @model_validator(mode="after")
     def _names_one_series_or_several(self) -> Self:

@@ -93,12 +93,23 @@ class ReaderContext(FileOptions):
         return self.over(options).model_copy(update={"stored": cache(stored), "origin": origin})
 
 
+class FileSeries(NamedTuple):
+    """A series as its file has it, before it is renamed or left out."""
+
+    id: str
+    names: tuple[str, ...]  # its aliases
+    unit: str | None  # as in `SeriesInfo`
+    written_unit: str
+    factor: float  # from the written unit to that one
+
+
 @dataclass
 class ReadNotes:
     """The notices, counts and progress that a file reader collects for the user while it parses a file."""
 
     format: str = ""
     notices: list[str] = field(default_factory=list)
+    found: dict[str, FileSeries] = field(default_factory=dict)  # by the file's own id, as far as it has been read
     sentinels: Counter[str] = field(default_factory=Counter)  # by series id
     other_codes: dict[str, Mapping[str, int]] = field(default_factory=dict)  # by series id, then code
     marks: dict[str, Counter[Mark]] = field(default_factory=dict)  # by series id, of readings with values

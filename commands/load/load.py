@@ -22,22 +22,21 @@ from pumpflow.commands.load.safeguards import (
     refuse_moved_times,
     refuse_second_gauge,
     refuse_two_daily_values,
+    refuse_two_files_as_one,
     refuse_undoing_later_files,
     refuse_wholesale_removal,
     series_warnings,
     settle_datum,
 )
 from pumpflow.commands.load.under_corrections import UnderCorrections, answers_for
-from pumpflow.commands.load.unknown_codes import code_warnings, meanings_to_keep
-from pumpflow.commands.options import (
-    Options,
-    reason_option,
-)
+from pumpflow.commands.load.unknown_codes import code_warnings, meanings_to_keep, unknown_codes
+from pumpflow.commands.options import FilePath, Options, reason_option
 from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View, is_workspace
 from pumpflow.commands.text import Lines, Output, table
 from pumpflow.formats import input_files as paths
+from pumpflow.formats.config import toml_file
 from pumpflow.formats.readings.read import read_readings
 from pumpflow.plumbing.clock import joined_spans, to_iso, to_ms
 from pumpflow.plumbing.mentions import as_flags, mention
@@ -51,6 +50,7 @@ from pumpflow.schemas.model import PYTHON, argument, option
 from pumpflow.schemas.reading_options import CorrectionAnswers, FileOptions
 from pumpflow.schemas.readings import Counts, Origin, ReaderContext, ReadNotes
 from pumpflow.schemas.result import Result
+from pumpflow.schemas.settings import Settings
 from pumpflow.schemas.status import MISSING, datums_in
 from pumpflow.store.cache import ReadOnlyCache
 from pumpflow.store.change import Change, changing, rehearsing
@@ -78,19 +78,13 @@ def _each_source(given: Iterable[Any]) -> list[Any]:
     return [item for value in given for item in (value if isinstance(value, list | tuple | Iterator) else [value])]
 
 
-class LoadOptions(Options, FileOptions):
-    sources: Annotated[tuple[Any, ...], BeforeValidator(_each_source)] = argument(
-        ..., "a file, a folder or a pattern such as *.csv; in Python also a DataFrame", "FILE"
-    )
-    reason: str | None = reason_option(None)
+class OneFileOptions(Options, FileOptions):
+    """The options that each file of a load can have for itself."""
+
     replace: bool = option(False, "overrule approved readings, and remove those that the file lacks")
     keep: bool = option(False, "change only what the file holds, and remove nothing")
     corrected: Literal["yes", "no"] | None = option(
         None, "whether the values already include the corrections that stand"
-    )
-    dry_run: bool = option(False, "show the first readings and what would change; store nothing")
-    progress: FileProgress | None = option(
-        None, "a function that is given a file's name and the share of it that has been read", only=PYTHON
     )
 
     @field_validator("series", mode="before")
@@ -103,6 +97,24 @@ class LoadOptions(Options, FileOptions):
     def _yes_or_no(cls, given: object) -> str:
         return {"true": "yes", "false": "no"}.get(word := str(given).lower(), word)
 
+    def request(self, source: LoadSource, settings: Settings) -> "LoadRequest":
+        corrected = None if self.corrected is None else self.corrected == "yes"
+        return LoadRequest(source, file_options(self, settings), self.replace, self.keep, corrected=corrected)
+
+
+class LoadOptions(OneFileOptions):
+    sources: Annotated[tuple[Any, ...], BeforeValidator(_each_source)] = argument(
+        ..., "a file, a folder or a pattern such as *.csv; in Python also a DataFrame", "FILE"
+    )
+    reason: str | None = reason_option(None)
+    per_file: Mapping[str, Mapping[str, Any]] | FilePath | None = option(
+        None, "a TOML file with a table of options for each file's name or pattern; in Python also a dict", "FILE"
+    )
+    dry_run: bool = option(False, "show the first readings and what would change; store nothing")
+    progress: FileProgress | None = option(
+        None, "a function that is given a file's name and the share of it that has been read", only=PYTHON
+    )
+
 
 class SeriesReport(Counts):
     """The counts of one series' readings in a loaded file, and of the stored readings that they changed."""
@@ -112,6 +124,7 @@ class SeriesReport(Counts):
     last: str  # the time of its last reading in the file
     sentinels: int  # missing readings that were a value such as −999
     other_codes: dict[str, int]  # readings with a code other than `M`, `N`, `E` or `P`, by code
+    unknown_codes: list[str]  # the codes and qualities whose meaning is unknown, so that no flow uses their readings
 
 
 class FirstRow(Result):
@@ -138,6 +151,7 @@ class FileReport(Result):
     attention: list[str] = field(default_factory=list)  # the warnings that need a person
     first_rows: list[FirstRow] = field(default_factory=list)  # in a dry run, each series' first three readings
     held_back: list[str] = field(default_factory=list)  # the series that were not stored, and wait for `corrected`
+    changes: bool = False  # whether it changes the record, or in a dry run would
 
 
 class LoadReport(Result):
@@ -180,22 +194,50 @@ class LoadRequest(NamedTuple):
 
 def load(folder: WorkspaceFolder, options: LoadOptions) -> LoadReport:
     view = View.of(folder.writable, may_be_empty=True)
-    reading = file_options(options, view.settings)
-    corrected = None if options.corrected is None else options.corrected == "yes"
-    requests = [
-        LoadRequest(source, reading, options.replace, options.keep, corrected=corrected) for source in options.sources
-    ]
-    if reading.covers and len(files := list(_file_requests(requests))) > 1:
-        raise InputError(
-            f"{listed([file.name for file, _ in files], 3)}: each log would speak for all the days of "
-            f"{mention('covers')}, and so erase the others' runs.\n"
-            "Load each file alone with its own days, or put them in one zip file, which is read as one log."
-        )
+    shared = [options.request(source, view.settings) for source in options.sources]
+    requests = _with_own_options([file for file, _ in _file_requests(shared)], options, view.settings)
     report, errors = load_files(view, requests, options.dry_run, options.progress, options.reason)
     if errors:
         needed = (name for error in errors.values() for name in error.options)
         raise InputError("\n".join(map(str, errors.values()))).settled_by(*needed).with_result(report)
     return report
+
+
+def _with_own_options(files: Sequence[LoadRequest], options: LoadOptions, settings: Settings) -> list[LoadRequest]:
+    """Return the files, each with the options of the first key of `per_file` that it matches laid over the load's."""
+    tables = _own_options(options.per_file or {})
+    keys = [next((key for key in tables if _is_matched(file.name, key)), None) for file in files]
+    if unused := [key for key in tables if key not in keys]:
+        raise InputError(f'No file of this load takes the options of "{unused[0]}". Correct {mention("per_file")}.')
+    requests, sharing_days = list(files), dict[str | None, list[str]]()
+    for place, key in enumerate(keys):
+        file, has_own_days = files[place], False
+        if key is not None:
+            storing = options.model_dump(include={"replace", "keep", "corrected"} - tables[key].model_fields_set)
+            own = tables[key].model_copy(update=storing).request(file.source, settings)
+            requests[place], has_own_days = (
+                own._replace(options=own.options.over(file.options)),
+                bool(own.options.covers),
+            )
+        if requests[place].options.covers:
+            sharing_days.setdefault(key if has_own_days else None, []).append(file.name)
+    for logs in (logs for logs in sharing_days.values() if len(logs) > 1):
+        raise InputError(
+            f"{listed(logs, 3)}: each log would speak for all the days of {mention('covers')}, and so erase the "
+            "others' runs.\nLoad each file alone with its own days, or put them in one zip file, which is read as one "
+            "log."
+        )
+    return requests
+
+
+def _own_options(given: Mapping[str, Mapping[str, Any]] | Path) -> dict[str, OneFileOptions]:
+    place = str(given) if isinstance(given, Path) else mention("per_file")
+    tables = toml_file.keys_of(toml_file.read_text(given, place), place) if isinstance(given, Path) else given
+    return {key: toml_file.validate(OneFileOptions, table, f'{place}, "{key}"') for key, table in tables.items()}
+
+
+def _is_matched(name: str, pattern: str) -> bool:
+    return pattern in (name, Path(name).name) or bool(Path(pattern).parts and Path(name).match(pattern))
 
 
 def load_files(
@@ -296,8 +338,7 @@ class _FileLoad:
         merged, revision = [done for done, _ in outcomes], None if dry_run else change.number
         self._refuse_mistakes(digest, merged)
         # Only now is the whole file known to be good. An answer about readings that are all stored changes nothing.
-        changed = (done for done in merged if replace(done.series, includes=done.before.includes) != done.before)
-        change.changed |= {done.series.id: done.series for done in changed}
+        change.changed |= {done.series.id: done.series for done in merged if _is_changed(done)}
         warnings = {done.loaded.id: list(self._warnings(done, under, revision)) for done, under in outcomes}
         report = self._report(merged, [warning for own in warnings.values() for warning in own], questions, dry_run)
         return report, self._ledger_entry(digest, merged, warnings, is_whole=not questions)
@@ -309,10 +350,11 @@ class _FileLoad:
         return FileReport(
             file=name,
             format=self._notes.format,
-            series=[_series_report(series, self._notes) for series in merged],
+            series=[_series_report(done, self._notes, self._meanings(done)) for done in merged],
             warnings=[*map(reword, self._notes.notices), *(f"{name}: {reword(one.text)}" for one in warnings)],
             error="\n".join(questions.values()) or None,
             held_back=list(questions),
+            changes=any(map(_is_changed, merged)),
             attention=[f"{name}: {reword(one.text)}" for one in warnings if one.needs_attention],
             first_rows=[row for series in merged for row in _first_rows(series)] if dry_run else [],
         )
@@ -403,17 +445,25 @@ class _FileLoad:
             refuse_two_daily_values(name, series, self._options)
             refuse_daily_among_others(name, series)
             is_in_this_load = series.loaded.id in self._change.changed
+            if series.loaded.id in self._options.rename.values() and not is_meant:
+                refuse_two_files_as_one(name, series, self._change.index.last_load + 1)
             refuse_second_gauge(name, series, is_in_this_load, is_meant)
         if request.unattended:
             refuse_wholesale_removal(name, merged)
             refuse_undoing_later_files(name, merged, earlier)
 
     def _warnings(self, merged: Merged, under: UnderCorrections, revision: int | None) -> Iterator[LoadWarning]:
-        meanings = self._options.codes | self._view.settings.codes_of([*merged.series.names, merged.series.id])
         yield from series_warnings(merged, self._view.stations.good.values(), revision)
         yield from log_warnings(merged, bool(self._options.covers))
-        yield from code_warnings(merged, self._notes.marks, meanings)
+        yield from code_warnings(merged, self._notes.marks, self._meanings(merged))
         yield from under.warnings(self._change.before)
+
+    def _meanings(self, merged: Merged) -> dict[str, str]:
+        return self._options.codes | self._view.settings.codes_of([*merged.series.names, merged.series.id])
+
+
+def _is_changed(merged: Merged) -> bool:
+    return replace(merged.series, includes=merged.before.includes) != merged.before
 
 
 def _size_and_time(source: object) -> tuple[int, int] | None:
@@ -428,11 +478,17 @@ def _frame_checksum(frame: "pd.DataFrame") -> str:
     return checksum(ascii(list(frame.columns)).encode() + hashes.to_numpy().tobytes())
 
 
-def _series_report(merged: Merged, notes: ReadNotes) -> SeriesReport:
+def _series_report(merged: Merged, notes: ReadNotes, meanings: Mapping[str, str]) -> SeriesReport:
     series = merged.loaded
-    found = {"sentinels": notes.sentinels.get(series.id, 0), **series.counts}
-    codes = dict(notes.other_codes.get(series.id, {}))
-    return SeriesReport(id=series.id, first=to_iso(series.first), last=to_iso(series.last), other_codes=codes, **found)
+    return SeriesReport(
+        id=series.id,
+        first=to_iso(series.first),
+        last=to_iso(series.last),
+        sentinels=notes.sentinels.get(series.id, 0),
+        other_codes=dict(notes.other_codes.get(series.id, {})),
+        unknown_codes=unknown_codes(merged, notes.marks[series.id], meanings),
+        **series.counts,
+    )
 
 
 def _first_rows(merged: Merged) -> Iterator[FirstRow]:
@@ -503,7 +559,7 @@ def _file_text(file: FileReport) -> Lines:
     rows = (
         [series.id, *(time[:16].replace("T", " ") for time in (series.first, series.last))]
         + [f"{n:,}" for n in (series.new, series.changed, series.unchanged, series.missing)]
-        + ["; ".join(_remarks(series))]
+        + ["; ".join(series_remarks(series))]
         for series in file.series
     )
     yield from table(header, rows, "  ")
@@ -522,7 +578,7 @@ def _first_row_cells(row: FirstRow) -> list[str | None]:
     return [row.series, row.time.replace("T", " "), value, row.unit, row.datum, ", ".join(row.status), marks]
 
 
-def _remarks(series: SeriesReport) -> Iterator[str]:
+def series_remarks(series: SeriesReport) -> Iterator[str]:
     if series.removed:
         yield f"{count(series.removed, 'stored reading')} removed"
     if series.over_approved:

@@ -82,7 +82,7 @@ def _check_values(options: FileOptions, place: str) -> None:
             if value:
                 check(value)
         except InputError as error:
-            raise InputError(f"{place}{key}: {error}" if place else str(error)) from None
+            raise InputError(f"{place}{key}: {error}" if place else str(error)).settled_by(key) from None
 
 
 def _check_unit(text: str) -> None:

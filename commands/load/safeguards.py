@@ -96,6 +96,17 @@ def refuse_second_gauge(file: str, merged: Merged, is_in_this_load: bool, is_mea
         )
 
 
+def refuse_two_files_as_one(file: str, merged: Merged, first_load: int) -> None:
+    """Refuse a renamed series that mostly overwrites an earlier file of its revision, which starts at `first_load`."""
+    counts = merged.loaded.counts
+    if max(merged.overruled, default=0) >= first_load and counts["changed"] > counts["unchanged"]:
+        raise InputError(
+            f"{file}: another file of this load has other readings of {merged.loaded.id} for the same dates.\n"
+            f"If they are two gauges, give each its own series with {mention('rename')}. "
+            f"If this file corrects the other, give {mention(replace=True)}."
+        )
+
+
 def _second_gauge(merged: Merged) -> Alternation | None:
     loaded = merged.loaded
     if not (loaded.counts["new"] and loaded.counts["kept"]):

@@ -38,6 +38,12 @@ def meanings_to_keep(
     return kept | {code: meaning for mark in (*stored.marks, *marks) for code, meaning in book.meaning(mark).own}
 
 
+def unknown_codes(merged: Merged, marks: Mapping[Mark, int], given: Mapping[str, str]) -> list[str]:
+    """Return the codes and qualities, among a file's `marks` for one series, whose meaning nobody has given."""
+    book = Codebook(dict(merged.series.codes) | dict(given))
+    return list(dict.fromkeys(code for mark in marks for code in book.meaning(mark).unknown))
+
+
 def code_warnings(
     merged: Merged, marks: Mapping[str, Mapping[Mark, int]], given: Mapping[str, str]
 ) -> Iterator[LoadWarning]:

@@ -24,6 +24,8 @@ from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.units import speed_unit_of
 from pumpflow.schemas.codes import code_key
 
+LOG_FORMAT = "operator's log"
+
 _SPEED = re.compile(r"(?!.*wind).*(rpm|speed|hz).*|freq(uency)?")
 _PUMP_NUMBER = re.compile(r"^(?:pump|unit)? ?(?:n[or]\.?|#)? ?(?:0+(?=\d\d?$))?(\d+)(?:[.,]0+)?$", re.IGNORECASE)
 _SEVERAL_PUMPS = re.compile(r".*\w *(?:[,;&+]| and ) *\w.*|\d[-/ ]\d|both|all", re.IGNORECASE)
@@ -64,7 +66,7 @@ def log_layout(header: Header) -> Layout | None:
         for column, name, unit in zip(speeds or [start.date], names, units, strict=True)
     ]
     least = max(*start, stop.written[-1] - 1, *labels.values()) + 1
-    return Layout("operator's log", header, start, values, labels, wide=True, least_cells=least, stop=stop)
+    return Layout(LOG_FORMAT, header, start, values, labels, wide=True, least_cells=least, stop=stop)
 
 
 def _start_and_stop(header: Header) -> tuple[int, int] | None:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, cast
@@ -16,36 +17,39 @@ from pumpflow.plumbing.mentions import mention
 from pumpflow.schemas.codes import DISTRICT_CODES, Codebook, Mark
 from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.reading_options import EVERY_SERIES
-from pumpflow.schemas.readings import FREQUENCIES, ReaderContext, ReadNotes, SeriesInfo
+from pumpflow.schemas.readings import FREQUENCIES, FileSeries, ReaderContext, ReadNotes, SeriesInfo
 from pumpflow.schemas.status import DATUM_BITS, bits_of
 
 _SERIES_COLUMN_CURE = f"Give {mention('series_column')} for each column that names the series."
 
+_CHOOSING_OPTIONS = "columns", "rename", "leave_out"
+
 
 class SeriesOverrides:
-    """Applies the user's `columns`, `series` and `unit` options to a file, and keeps only the series a fetch wants.
+    """Applies the options that choose, name and give units to a file's series, and keeps only those a fetch wants.
 
     One instance serves all the tables of a file, since a name in an option need match in only one table.
     """
 
     def __init__(self, file: str, options: ReaderContext, notes: ReadNotes) -> None:
         self._file, self._options, self._notices = file, options, notes.notices
-        self._unmatched = {"columns": set(options.columns), "unit": set(options.unit)}
+        self._found, self._stored_from = notes.found, dict[str, str]()  # the file's own id, by the id that is stored
+        self._unmatched = {name: set(getattr(options, name)) for name in (*_CHOOSING_OPTIONS, "unit")}
         self._seen: dict[str, None] = {}  # the names of its columns and series
         self._has_rows = False
 
     def applied_to(self, layout: Layout) -> Layout:
-        options = self._options
-        if not (options.columns or options.unit or options.origin or (options.series and layout.wide)):
-            return layout
         self._seen |= dict.fromkeys(filter(None, layout.header.names))
         self._has_rows |= bool(layout.body.rows)
         self._unmatched["columns"] -= set(layout.header.chosen.values())
         values = [value._replace(describe=partial(self._describe, layout, value)) for value in layout.values]
+        for value in values if layout.wide and not layout.labels else ():
+            with suppress(RowError):  # so that every column is known, even if the first of them cannot be read
+                value.describe({})
         return replace(layout, values=values)
 
     def finish(self) -> None:
-        """Raise `InputError` if a name in the `columns` or `unit` option matched nothing in the file.
+        """Raise `InputError` if a name in one of those options matched nothing in the file.
 
         An empty file is exempt, and fetched data may lack some of its source's series.
         """
@@ -53,7 +57,7 @@ class SeriesOverrides:
             return
         if origin := self._options.origin:
             self._unmatched["unit"] -= {EVERY_SERIES, *origin.known, *self._seen, *self._options.columns}
-            self._unmatched["columns"].clear()
+            self._unmatched |= {name: set() for name in _CHOOSING_OPTIONS}
         for option, keys in self._unmatched.items():
             if key := min(keys - {EVERY_SERIES}, default=None):
                 problem = f"{self._file}: there is no column or series {quoted(key)}."
@@ -71,7 +75,11 @@ class SeriesOverrides:
         origin = self._options.origin
         if origin and labels.get("series") == "" and not any(labels.values()):  # a row with no tag is no station's
             return None
-        if not (own := value.describe(labels)) or not (series := self._rename(layout, value.column, own)):
+        if not (own := value.describe(labels)) or not (chosen := self._chosen(layout, value.column, own)):
+            return None
+        unit = chosen.unit
+        self._found.setdefault(chosen.id, FileSeries(chosen.id, chosen.names, unit.name, unit.written, unit.factor))
+        if not (series := self._renamed(chosen)):
             return None
         if origin and origin.wanted.keys().isdisjoint((series.id, *series.names)):
             if series.id not in origin.known and (like := namesakes(series.id, origin.wanted)):
@@ -79,10 +87,26 @@ class SeriesOverrides:
             return None
         if origin and origin.declared:
             series = series._replace(frequency=origin.declared.frequency, statistic=origin.declared.statistic)
-        names = (series.id, own.id, *own.names, layout.header.names[value.column])
-        return series._replace(unit=self._unit_of(series, names))
+        unit = self._unit_of(chosen, (chosen.id, own.id, *own.names, layout.header.names[value.column]))
+        self._found[chosen.id] = FileSeries(chosen.id, chosen.names, unit.name, unit.written, unit.factor)
+        return series._replace(unit=unit)
 
-    def _rename(self, layout: Layout, column: int, own: DeclaredSeries) -> DeclaredSeries | None:
+    def _renamed(self, series: DeclaredSeries) -> DeclaredSeries | None:
+        """Return a series under the name that `rename` gives it, or None if `leave_out` names it."""
+        options, own, names = self._options, series.id, (series.id, *series.names)
+        self._unmatched["rename"].difference_update(names)
+        self._unmatched["leave_out"].difference_update(names)
+        if any(name in options.leave_out for name in names):
+            self._unmatched["unit"].difference_update(names)
+            return None
+        if name := next((options.rename[name] for name in names if name in options.rename), None):
+            series = series._replace(id=name, names=(), is_named_by_user=True)
+        if (other := self._stored_from.setdefault(series.id, own)) != own:
+            problem = f"{other} and {own} would merge into the series {series.id}"
+            raise RowError(problem, f"Give each a name of its own with {mention('rename')}.")
+        return series
+
+    def _chosen(self, layout: Layout, column: int, own: DeclaredSeries) -> DeclaredSeries | None:
         columns = self._options.columns
         self._seen[own.id] = None
         if self._options.series and layout.wide and len(layout.values) == 1:
@@ -168,7 +192,8 @@ class SeriesCatalog:
 
         `datum` is the datum that the table states for all its stages.
         """
-        if (wanted := self._options.series) and wanted not in (series.id, *series.names):
+        wanted = self._options.series
+        if wanted and self._options.rename.get(wanted, wanted) not in (series.id, *series.names):
             cure = f"Leave out {mention('series')}, or rename it with {mention(columns={series.id: wanted})}."
             raise RowError(f"the file names its own series, {series.id}, which is not {wanted}", cure)
         if series.unit.factor != 1 and self._options.stored(series.id).unit == series.unit.written:

@@ -93,6 +93,14 @@ def grids_in(source: "Path | pd.DataFrame", options: ReadingOptions, notices: li
         yield grid
 
 
+def parts_of(file: Path) -> list[str]:
+    """Return the names of a workbook's visible sheets, or of a zip file's members, which `sheet` chooses among."""
+    with explain_file_errors(str(file)):
+        places = [grid.name for grid in grids_in(file, ReadingOptions(), [], "")]
+    parts = (re.fullmatch(r", (?:sheet|member) (.+?)(?:, (?:sheet|member) .+)?", place) for place in places)
+    return list(dict.fromkeys(part[1] for part in parts if part))
+
+
 def _grids(name: str, opener: Opener, options: ReadingOptions, notices: list[str], depth: int) -> Iterator[Grid]:
     with opener() as stream:
         start = stream.data.read(_START_BYTES)
@@ -139,6 +147,8 @@ def _zip_grids(name: str, data: IO[bytes], options: ReadingOptions, notices: lis
         return
     unpacked, packed = sum(member.file_size for member in members), sum(member.compress_size for member in members)
     limits.check_unpacked(name, unpacked, packed)
+    if chosen := [member for member in members if member.filename == options.sheet]:
+        members, options = chosen, options.model_copy(update={"sheet": None})
     for member in members:
         place = f"{name}, member {member.filename}"
         if len(members) > 1 and _is_document(archive, member):

@@ -55,7 +55,8 @@ def test_a_methods_docstring_explains_every_argument_and_its_types_can_be_resolv
 
 def test_correct_has_every_reading_option_of_load():
     of_storing = {"sources", "series", "reason", "replace", "keep", "corrected", "dry_run", "progress"}
-    assert set(parameters("load")) - of_storing <= set(parameters("correct"))
+    of_several_series = {"rename", "leave_out", "per_file"}
+    assert set(parameters("load")) - of_storing - of_several_series <= set(parameters("correct"))
 
 
 @pytest.mark.parametrize("command", COMMANDS)
