@@ -18,7 +18,7 @@ from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.errors import InputError, StaleError, StoreError
 from pumpflow.schemas.settings import ConfigTexts, changed_files
 from pumpflow.store.file_edits import editing, has_unfinished_edits, undo_unfinished_edits
-from pumpflow.store.ledger.events import ConfigChange, Event
+from pumpflow.store.ledger.events import ConfigChange, Event, Loading
 from pumpflow.store.ledger.index import Index, load_rows
 from pumpflow.store.ledger.revisions import IndexedSeries, IndexRoot, Revision, encode
 from pumpflow.store.objects import Objects, sync_file, sync_folder
@@ -83,10 +83,12 @@ class Change:
             {**self.config, **{one.file: one.after for one in edits}}
         )
         files = {extent.file for changed in self.changed.values() for extent in changed.extents}
+        files |= {entry.extents for entry in series.values()}
+        format_version = max(event.format_version, Loading.format_version if self.changed else 0)
         with editing(self.store, self.number, edits):
             if self._edited_by_hand:
                 self.publish_config()
-            revision = self._commit(revision, index, {*files, *(entry.extents for entry in series.values())})
+            revision = self._commit(revision, index, files, format_version)
         once_stored(revision)
         return revision
 
@@ -94,17 +96,17 @@ class Change:
         """Store the config as a revision of its own. It has no user, since the writer may not have made the edit."""
         event = ConfigChange(files=tuple(self._edited_by_hand))
         revision = _revision(self.before.number + 1, UNKNOWN_USER, event)
-        self._commit(revision, self.before.index.with_config(self.config), set())
+        self._commit(revision, self.before.index.with_config(self.config), set(), event.format_version)
         logging.getLogger("pumpflow").info(f"The config has changed, and is kept as revision {revision.number}.")
 
-    def _commit(self, revision: Revision, index: Index, objects: set[str]) -> Revision:
+    def _commit(self, revision: Revision, index: Index, objects: set[str], format_version: int) -> Revision:
         store, number, event = self.store, revision.number, revision.event
         root, were_all_claimed = index.stage(self.objects), store.is_noted_all_claimed(number - 1)
         revision = replace(revision, index=root)
         store.ledger.mark(number - 1)  # format 1 had no marks, and a killed writer may have left none
         self.objects.promote({*objects, *event.objects(), *root.pages})
-        if (store.checked_format() or 0) < event.format_version:
-            self._put(store.marker, store.marker_bytes(event.format_version))
+        if (store.checked_format() or 0) < format_version:
+            self._put(store.marker, store.marker_bytes(format_version))
         self._put(store.ledger.path(number), encode(revision))
         with suppress(OSError):  # the revision stands, and the next writer marks it
             store.ledger.mark(number)

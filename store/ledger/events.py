@@ -194,7 +194,7 @@ class Event(Model):
 
 class Loading(Event):
     kind = "load"
-    format_version = 3
+    format_version = 4
 
     loads: tuple[Load, ...]
     reason: str | None = None

@@ -25,7 +25,7 @@ from pumpflow.store.objects import checksum, damaged, fault_of, read_file, sync_
 if TYPE_CHECKING:
     from pumpflow.store.migrations import FirstFormatState
 
-FORMAT_VERSION = 3  # the newest that this pumpflow reads
+FORMAT_VERSION = 4  # the newest that this pumpflow reads
 _NUMBERED = re.compile(r"^(?:\.made-(?=\d{8}$)|(?=\d{8}\.json$))(\d{8})", re.MULTILINE)
 Standing = dict[str, dict[str, tuple[int, ...]]]  # revisions by kind, and then by subject, such as a station
 

@@ -13,6 +13,11 @@ Format 2 is that store, and then:
 9. a forced reload of set `old` on 1 March;
 10. a change of the headwater on 3 March, which
 11. is reverted.
+
+Format 3 has the same first revision, and then:
+2. a pump stop on 5 March, and an estimated headwater on 2 March;
+3. an offset of the headwater, which
+4. is reverted.
 """
 
 import json
@@ -90,6 +95,18 @@ def test_a_format_2_store_gives_its_flows_and_history_and_can_be_replayed(cli, t
     assert (cli("revert", 5).status, flows_of(workspace)[8:]) == (0, [68.25, 45.5])
     assert workspace.daily("EX", "archive")["flow_cfs"].tolist()[:2] == pytest.approx([91, 111])
     assert (cli("revert", 11).status, workspace.readings("HW", start="2021-03-03")["value"][0]) == (0, 3)
+
+
+def test_a_format_3_store_keeps_its_format_until_a_series_is_written(cli, tmp_path):
+    def version():
+        return json.loads((tmp_path / "data" / "store.json").read_text())["format_version"]
+
+    shutil.copytree(Path(__file__).parents[1] / "fixtures" / "store_format_3", tmp_path, dirs_exist_ok=True)
+    workspace = Workspace(tmp_path)
+    assert (workspace.verify().ok, flows_of(workspace)) == (True, [91] * 4 + [0] + [91] * 5)
+    assert (cli("revert", 4).status, cli("revert", 5).status, version()) == (0, 0, 3)
+    assert (cli("revert", 2).status, version(), flows_of(workspace)) == (0, FORMAT_VERSION, [91] * 10)
+    assert (cli("revert", 7).status, flows_of(workspace)[4], workspace.verify().ok) == (0, 0, True)
 
 
 def test_another_reload_with_the_same_reason_is_not_taken_for_that_one(workspace, cli):
