@@ -140,6 +140,7 @@ class Impact(Measures, _Scope):
     elsewhere: Measures | None = None  # the flows in use against the archive, on days on which the set does not apply
     unchecked_pct: float | None = None  # the standard uncertainty that is assumed for `unchecked`, if there are any
     doubt: str | None = None  # a sentence on why the interval puts the verdict in doubt, if it does
+    _other_baseline: str | None = None  # the set in use, if it is another set and the station has no archive
     _report: Path | None = field(default=None, compare=False)  # the report that was written of it
 
     @property

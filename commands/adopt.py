@@ -64,11 +64,26 @@ class AdoptOptions(Options):
     all: bool = option(False, "every station that has a proposed set, or the set that is named")
     rating_set: str | None = set_option("the station's proposed")
     start: Day | None = option(
-        None, "the first day in use, unless the verdict is reload (default: after the archive's last)", "DATE"
+        None,
+        "the first day in use, unless the verdict is reload (default: after the archive's last)",
+        "DATE",
+        label="In use from",
     )
     reason: Reason = reason_option()
     dry_run: bool = option(False, "show what would be done; store nothing")
     force: bool = option(False, "also where the verdict is undetermined, or gaugings or meters contradict it")
+
+
+class PlannedAdoption(NamedTuple):
+    adopted: SetAdopted
+    edit: FileEdit
+    review: Review
+    reload: PlannedReload | None
+    spans: list[Span]  # in which the set is in use
+
+    @property
+    def stores_nothing(self) -> bool:
+        return self.edit.after == self.edit.before and not self.reload
 
 
 class Adopted(Result):
@@ -78,8 +93,7 @@ class Adopted(Result):
     dry_run: bool  # whether it was only a trial
     package: Path | None  # the package to hand over, or null if no archive was reloaded
     stations: list[AdoptedEntry]  # what was done at each station
-    _changes_pct: dict[str, float | None] = field(default_factory=dict)  # the change in volume, by station
-    _remarks: list[str] = field(default_factory=list)  # on days that a set or a reload leaves out or adds
+    _plans: list[PlannedAdoption] = field(default_factory=list, compare=False)  # the days and the reviews behind it
 
     def headline(self) -> str:
         if self.revision:
@@ -87,14 +101,6 @@ class Adopted(Result):
         if not self.stations:
             return "No station has a proposed set, so there was nothing to adopt."
         return "Dry run: nothing was stored." if self.dry_run else "That is in use already, so nothing was stored."
-
-
-class _PlannedAdoption(NamedTuple):
-    adopted: SetAdopted
-    edit: FileEdit
-    review: Review
-    reload: PlannedReload | None
-    spans: list[Span]  # in which the set is in use
 
 
 def adopt(folder: WorkspaceFolder, options: AdoptOptions) -> Adopted:
@@ -117,11 +123,7 @@ def adopt(folder: WorkspaceFolder, options: AdoptOptions) -> Adopted:
         )
         revision = change.publish(event) if (edits or event.reloads) and not options.dry_run else None
         package = write_package(view, revision) if revision and event.reloads else None
-    changes_pct = {plan.adopted.station: plan.review.impact.volume_change_pct for plan in plans}
-    remarks = [remark for plan in plans for remark in _remarks_on(plan)]
-    return Adopted(
-        revision.number if revision else None, options.dry_run, package, event.entries(), changes_pct, remarks
-    )
+    return Adopted(revision.number if revision else None, options.dry_run, package, event.entries(), plans)
 
 
 def _request(options: AdoptOptions, config: ConfigTexts) -> str:
@@ -144,7 +146,7 @@ def _stations_to_adopt(view: View, rating_set: str | None) -> list[str]:
     ]
 
 
-def _plan(flows: StationFlows, options: AdoptOptions) -> _PlannedAdoption:
+def _plan(flows: StationFlows, options: AdoptOptions) -> PlannedAdoption:
     station = flows.station
     name = _set_to_adopt(station, options.rating_set)
     reviewed = review(flows, ImpactOptions(rating_set=name))
@@ -168,7 +170,7 @@ def _plan(flows: StationFlows, options: AdoptOptions) -> _PlannedAdoption:
     approved = _approved_days_changed(flows, edited, name)
     reload = plan_reload(flows, reviewed, bool(objection), approved=approved) if reloads else None
     first_day = None if spans[0][0] == ALWAYS else spans[0][0] // DAY_MS
-    return _PlannedAdoption(
+    return PlannedAdoption(
         SetAdopted(station=station.name, rating_set=name, verdict=verdict, first_day=first_day),
         FileEdit(station=station.name, file=station.path, before=station.text, after=edited.text),
         reviewed,
@@ -235,7 +237,7 @@ def _days_reloaded_with(flows: StationFlows, rating_set: str, force: bool) -> In
     if len(outdated) and not force:
         raise InputError(
             f"{station.name}: set {rating_set} has been changed since {listed(date_ranges(outdated), 3)} were "
-            f"reloaded with it, so its flows would differ from the archive. `reload` those days again, with "
+            f"reloaded with it, so its flows would differ from the archive. Reload those days again, with "
             f"{mention(force=True)}, or revert that reload."
         )
     return days
@@ -257,17 +259,17 @@ def _approved_days_changed(flows: StationFlows, edited: Station, rating_set: str
     if len(days := np.intersect1d(differing, changes.day[changes.in_flow | changes.added])):
         _warn(
             f"{edited.name}: set {rating_set} differs on {count(len(days), 'approved day')}, "
-            f"{listed(date_ranges(days), 3)}. Exports keep the approved values, and `adopt` never reloads them. "
-            f"To publish the new values, `reload` those days if need be, and `approve` with {mention(force=True)}."
+            f"{listed(date_ranges(days), 3)}. Exports keep the approved values, and adopting never reloads them. "
+            f"To publish the new values, reload those days if need be, and approve them with {mention(force=True)}."
         )
     return differing
 
 
-def _remarks_on(plan: _PlannedAdoption) -> Iterator[str]:
+def _remarks_on(plan: PlannedAdoption) -> Iterator[str]:
     station, rating_set = plan.adopted.station, plan.adopted.rating_set
     if gaps := [np.arange(stop // DAY_MS, start // DAY_MS) for (_, stop), (start, _) in pairwise(plan.spans)]:
         yield f"{station}: set {rating_set} is not in use on {listed(date_ranges(np.concatenate(gaps)), 3)}."
-    if plan.reload and len(added := plan.reload.chosen.proposed.day[np.isnan(plan.reload.chosen.baseline.flow)]):
+    if plan.reload and len(added := plan.reload.added):
         dates = listed(date_ranges(added), 3)
         yield f"{station}: the archive gains {count(len(added), 'day')} that it lacked: {dates}."
     for reason, days in plan.reload.skipped.items() if plan.reload else ():
@@ -276,8 +278,9 @@ def _remarks_on(plan: _PlannedAdoption) -> Iterator[str]:
 
 
 def _text(done: Adopted, options: AdoptOptions) -> Lines:
-    yield from _table(done.stations, done._changes_pct) if done.stations else ()
-    yield from done._remarks
+    changes_pct = {plan.adopted.station: plan.review.impact.volume_change_pct for plan in done._plans}
+    yield from _table(done.stations, changes_pct) if done.stations else ()
+    yield from (remark for plan in done._plans for remark in _remarks_on(plan))
     if done.package:
         yield f"The package to hand over is {done.package}."
     yield done.headline()

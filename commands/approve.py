@@ -3,6 +3,7 @@
 `analysis.approval` decides which days are fit to approve.
 """
 
+from dataclasses import field
 from datetime import date
 
 import numpy as np
@@ -35,6 +36,7 @@ from pumpflow.store.stored_flows import stage_approval
 class ApproveOptions(UnitsOptions, DateOptions):
     station: str = station_argument()
     reason: Reason = reason_option()
+    dry_run: bool = option(False, "show what would be done; store nothing")
     force: bool = option(
         False, "also the days that are missing, provisional, unfinished, or approved with other values"
     )
@@ -45,7 +47,7 @@ class Approved(Result):
 
     station: str  # the station's name
     rating_set: str  # the set in use, whose flows were frozen
-    revision: int  # the revision that holds the approval
+    revision: int | None  # the revision that holds the approval, or null after a dry run that would make one
     repeated: bool  # whether the same approval was already stored, so that no revision was made
     days: int  # the number of days approved
     from_: date  # the first day approved
@@ -54,9 +56,12 @@ class Approved(Result):
     skipped: dict[str, list[date]]  # those left: `outside_record`, `approved`, `missing`, `provisional`, `unfinished`
     forced: dict[str, list[date]]  # the days that only `force` approved, under the last three of those reasons
     replaced: list[date]  # the days whose approved values `force` replaced with others
+    dry_run: bool  # whether it was only a trial
+    _dates: list[str] = field(default_factory=list)  # the days approved, as ranges
 
     def headline(self) -> str:
-        return f"Approved {self.station}, set {self.rating_set}: {count(self.days, 'day')}, {self.from_} to {self.to}."
+        done = "Would approve" if self.dry_run else "Approved"
+        return f"{done} {self.station}, set {self.rating_set}: {count(self.days, 'day')}, {self.from_} to {self.to}."
 
 
 def approve(folder: WorkspaceFolder, options: ApproveOptions) -> Approved:
@@ -65,7 +70,7 @@ def approve(folder: WorkspaceFolder, options: ApproveOptions) -> Approved:
         raise InputError(
             f"Say which days to approve, with {mention('start')} and {mention('end')}, or {mention('water_years')}."
         )
-    with changing_view(root) as (change, view):
+    with changing_view(root, options.dry_run) as (change, view):
         flows = StationFlows(view, options.station)
         refuse_if_renamed(flows.view, flows.station, Approval)
         live = flows.daily(flows.station.in_use)
@@ -91,12 +96,12 @@ def approve(folder: WorkspaceFolder, options: ApproveOptions) -> Approved:
             flows=stage_approval(change.objects, [chosen, *units]),
         )
         repeated = _repeated_revision(change, flows.station, event)
-        revision = repeated or change.publish(event)
+        revision = repeated or (None if options.dry_run else change.publish(event))
     first, last = to_dates(chosen.day[[0, -1]])
     return Approved(
         station=options.station,
         rating_set=sets,
-        revision=revision.number,
+        revision=revision.number if revision else None,
         repeated=bool(repeated),
         days=len(chosen),
         from_=first,
@@ -105,6 +110,8 @@ def approve(folder: WorkspaceFolder, options: ApproveOptions) -> Approved:
         skipped={why: to_dates(days) for why, days in skipped.items()},
         forced={why: to_dates(days) for why, days in forced.items()},
         replaced=to_dates(replaced),
+        dry_run=options.dry_run,
+        _dates=date_ranges(chosen.day),
     )
 
 
@@ -146,6 +153,9 @@ def _text(approved: Approved, options: ApproveOptions) -> Lines:
         yield from list_of_dates(
             f"Approved before, with other values: {count(len(done.replaced), 'day')}", done.replaced
         )
+    if not done.revision:
+        yield "Dry run: nothing was stored."
+        return
     stored = "Already stored" if done.repeated else "Stored"
     yield f"{stored} as revision {done.revision}. To lift it: pumpflow revert {done.revision}"
 

@@ -70,7 +70,7 @@ class ImpactOptions(PastOptions, UnitsOptions, DateOptions):
     rating_set: str | None = set_option("the station's proposed, else its in_use")
     against: str = option(ARCHIVE, "the baseline (default: archive)", "archive|SET")
     threshold_pct: float | None = option(
-        None, "the change in percent that calls for a reload (default: 5)", "PCT", ge=0
+        None, "the change in percent that calls for a reload (default: 5)", "PCT", ge=0, label="Threshold (%)"
     )
     what_if: WhatIf = option((), "change a key of the proposed ratings, for this analysis alone", "KEY=VALUE")
     with_corrections: FilePath | None = option(
@@ -90,7 +90,7 @@ class UsualReviews(NamedTuple):
     has_archive: bool
 
 
-class _Analysed(NamedTuple):
+class Analysed(NamedTuple):
     impact: Impact
     reviews: list[Review]  # a station's own, or those of a group's members
 
@@ -125,7 +125,7 @@ def _trying_corrections(view: View, options: ImpactOptions) -> Iterator[tuple[Vi
 
 
 def station_impact(view: View, name: str, options: ImpactOptions, report: Path | None) -> Impact:
-    found = _analyse(view, name, options)
+    found = analyse(view, name, options)
     if not report:
         return found.impact
     try:
@@ -144,14 +144,12 @@ def _ranked_impacts(view: View, names: list[str], options: ImpactOptions, report
     If one fails, the others are still analysed before the error is raised.
     """
     with part(0, 0.8 if report else 1):
-        found, errors = for_stations(view, names, lambda name: _analyse(view, name, options))
-    found.sort(key=lambda one: largest_first(one.impact.volume_change_pct, one.impact.station))
+        found, errors = ranked_analyses(view, names, options)
     impacts, failures = ResultList(one.impact for one in found), list(errors.values())
     if report:
-        not_analysed = [f"{name} was not analysed. {error}" for name, error in errors.items()]
         try:
             with part(0.8, 1):
-                _write_fleet_reports(view.root, report, found, not_analysed, options.output_units)
+                _write_fleet_reports(view.root, report, found, about_failures(errors), options.output_units)
             impacts = ResultList(replace(one, _report=report) for one in impacts)
         except PumpflowError as error:
             failures.append(error)
@@ -160,10 +158,22 @@ def _ranked_impacts(view: View, names: list[str], options: ImpactOptions, report
     return impacts
 
 
-def _analyse(view: View, name: str, options: ImpactOptions) -> _Analysed:
+def ranked_analyses(
+    view: View, names: Sequence[str], options: ImpactOptions
+) -> tuple[list[Analysed], dict[str, PumpflowError]]:
+    """Analyse the named stations, or all. Return them by largest change in volume, and each failed one's error."""
+    found, errors = for_stations(view, names, lambda name: analyse(view, name, options))
+    return sorted(found, key=lambda one: largest_first(one.impact.volume_change_pct, one.impact.station)), errors
+
+
+def about_failures(errors: Mapping[str, PumpflowError]) -> list[str]:
+    return [f"{name} was not analysed. {error}" for name, error in errors.items()]
+
+
+def analyse(view: View, name: str, options: ImpactOptions) -> Analysed:
     if name not in view.settings.groups:
         reviewed = review(StationFlows(view, name), options)
-        return _Analysed(reviewed.impact, [reviewed])
+        return Analysed(reviewed.impact, [reviewed])
     members = for_members(view, name, lambda member: StationFlows(view, member))
     if not members:
         raise InputError(f"The group {name} has only series, on which no rating bears. Name a station.")
@@ -187,7 +197,7 @@ def _analyse(view: View, name: str, options: ImpactOptions) -> _Analysed:
     cautions = [f"The group has no archive, because {listed(lacking)} has none."] * bool(lacking and found.reason)
     cautions += (f"No rating bears on {own.member}, so it is the same in both volumes." for _, own in series)
     found = _as_a_trial(replace(found, raw=view.raw, cautions=[*cautions, *found.cautions]), options)
-    return _Analysed(GroupImpact(**vars(found), members=[one.impact for one in reviews]), reviews)
+    return Analysed(GroupImpact(**vars(found), members=[one.impact for one in reviews]), reviews)
 
 
 def usual_reviews(flows: StationFlows, for_report: bool = False) -> UsualReviews:
@@ -252,6 +262,8 @@ def review(flows: StationFlows, options: ImpactOptions, for_report: bool = True,
         cautions += filter(None, [found.about_elsewhere()])
     cautions = [*flows.inputs.warnings, *cautions, *found.cautions]
     found = replace(found, cautions=cautions, metadata=station.metadata)
+    if is_against_archive and not comparison.has_baseline and (name != station.in_use or options.what_if):
+        found = replace(found, _other_baseline=station.in_use)
     found = _with_corrections(found, flows, scenarios)
     if doubt := found.about_doubt():  # that caution must be read first
         found = replace(found, cautions=[doubt, *found.cautions])
@@ -343,19 +355,33 @@ def write_index(
 
 
 def _write_fleet_reports(
-    root: Path, path: Path, found: Sequence[_Analysed], failures: Sequence[str], units: OutputUnits
+    root: Path, path: Path, found: Sequence[Analysed], failures: Sequence[str], units: OutputUnits
 ) -> None:
     """Write the index at `path`, and each station's report beside it, with the index's name as a prefix."""
+    for file, page in fleet_reports(path, found, failures, units):
+        refuse_overwriting(root, file)
+        write_bytes(file, page)
+
+
+def fleet_reports(
+    path: Path, found: Sequence[Analysed], failures: Sequence[str], units: OutputUnits
+) -> Iterator[tuple[Path, bytes]]:
+    """Yield the path and the page of each station's report, and then of their index, which is at `path`."""
+    from pumpflow.reports.fleet import fleet_index
+    from pumpflow.reports.impact import impact_report
+
     links, reviews = {}, {review.impact.station: review for one in found for review in one.reviews}
-    for review in in_steps(list(reviews.values()), lambda review: review.impact.station):
-        report = path.with_stem(f"{path.stem}-{file_stem_among(review.impact.station, reviews)}")
-        refuse_overwriting(root, report)
-        write_station_report(report, review, units)
-        links[review.impact.station] = quote(report.name)
-    impacts = {name: review.impact for name, review in reviews.items()} | {
-        one.impact.station: one.impact for one in found
-    }
-    write_index(path, list(impacts.values()), links, failures, units=units)
+    for name in in_steps(list(reviews), str):
+        report = path.with_stem(f"{path.stem}-{file_stem_among(name, reviews)}")
+        yield report, impact_report(reviews[name], units)
+        links[name] = quote(report.name)
+    yield path, fleet_index(impacts_among(found), links, failures, units=units)
+
+
+def impacts_among(found: Sequence[Analysed]) -> list[Impact]:
+    """Return the impact at each station or group that was analysed, and at each member of those groups, once."""
+    impacts = [*(review.impact for one in found for review in one.reviews), *(one.impact for one in found)]
+    return list({impact.station: impact for impact in impacts}.values())
 
 
 def _columns(two_way: bool) -> list[str]:
@@ -391,6 +417,7 @@ def _fleet_text(impacts: Sequence[Impact], units: OutputUnits) -> Lines:
     for impact in impacts:
         if impact.reason:
             yield f"{impact.station} is undetermined: {impact.reason}."
+        yield from _about_other_baseline(impact)
         for remark in filter(None, (impact.about_doubt(), impact.about_elsewhere())):
             yield f"{impact.station}: {remark}"
     if any(impact.cautions for impact in impacts):
@@ -400,6 +427,7 @@ def _fleet_text(impacts: Sequence[Impact], units: OutputUnits) -> Lines:
 def _station_text(impact: Impact, units: OutputUnits) -> Lines:
     verdict, *about_it = impact.summary()
     yield from [f"{impact.station}: {verdict}", *about_it]
+    yield from _about_other_baseline(impact)
     if impact.what_if:
         yield f"What-if, for this analysis alone: {', '.join(impact.what_if)}. No file was changed."
     for caution in impact.other_cautions():
@@ -420,6 +448,11 @@ def _station_text(impact: Impact, units: OutputUnits) -> Lines:
     if isinstance(impact, GroupImpact):
         yield "\nEach of its stations is reloaded on its own verdict:"
         yield from _fleet_text(impact.members, units)
+
+
+def _about_other_baseline(impact: Impact) -> Lines:
+    if in_use := impact._other_baseline:
+        yield f"To compare it with the set in use, add {mention(against=in_use)}."
 
 
 def _comparison_text(impact: Impact, units: OutputUnits) -> Lines:

@@ -6,7 +6,7 @@
 import gzip
 import logging
 from collections.abc import Sequence
-from dataclasses import astuple, replace
+from dataclasses import astuple, field, replace
 from datetime import date
 from pathlib import Path
 from typing import NamedTuple
@@ -54,6 +54,7 @@ class ReloadOptions(DateOptions):
     all: bool = option(False, "every station whose verdict is reload; with force, every one that has an archive")
     rating_set: str | None = set_option("the station's proposed, else its in_use")
     reason: Reason = reason_option()
+    dry_run: bool = option(False, "show what would be done; store nothing")
     force: bool = option(False, "reload whatever the verdict")
     include_flagged: bool = option(False, "also days flagged provisional or long_hold")
     include_estimated: bool = option(False, "also days that the archive marks E")
@@ -67,32 +68,6 @@ class ReloadOptions(DateOptions):
         return years
 
 
-class Reloaded(Result):
-    """The result of publishing recomputed flows in place of archived flows, with the file written for DBHYDRO."""
-
-    station: str  # the station's name
-    rating_set: str  # the set that was published
-    revision: int  # the revision that holds the reload
-    repeated: bool  # whether the same reload was already stored, so that only its files were written
-    verdict: str  # the verdict of the impact analysis
-    volume_change_pct: float | None  # the change on which that verdict rests
-    days: int  # the number of days published
-    from_: date  # the first day published
-    to: date  # the last day published
-    skipped: dict[str, list[date]]  # the days left, as missing, unloaded, not_pumped, approved, flagged or estimated
-    file: Path  # the file for DBHYDRO
-    config_change: list[str]  # the edits to the station file that put this set in use, as `adopt` can
-    package: Path  # the package to hand over, which holds every station of the revision
-
-    def headline(self) -> str:
-        done = "Already reloaded" if self.repeated else "Reloaded"
-        change = "" if self.volume_change_pct is None else f" (volume {self.volume_change_pct:+z.2f}%)"
-        return (
-            f"{done} {self.station} from set {self.rating_set} as revision {self.revision}: "
-            f"{count(self.days, 'day')}, {self.from_} to {self.to}. Verdict: {self.verdict}{change}."
-        )
-
-
 class PlannedReload(NamedTuple):
     """The days that are to be published at one station, with the review that they rest on."""
 
@@ -101,25 +76,64 @@ class PlannedReload(NamedTuple):
     skipped: dict[str, Ints]  # the days left alone, by reason
     forced: bool
 
+    @property
+    def added(self) -> Ints:
+        """The days to be published that the archive lacks."""
+        return self.chosen.proposed.day[np.isnan(self.chosen.baseline.flow)]
+
+
+class Reloaded(Result):
+    """The result of publishing recomputed flows in place of archived flows, with the file written for DBHYDRO."""
+
+    station: str  # the station's name
+    rating_set: str  # the set that was published
+    revision: int | None  # the revision that holds the reload, or null after a dry run
+    repeated: bool  # whether the same reload was already stored, so that only its files were written
+    verdict: str  # the verdict of the impact analysis
+    volume_change_pct: float | None  # the change on which that verdict rests
+    days: int  # the number of days published
+    from_: date  # the first day published
+    to: date  # the last day published
+    skipped: dict[str, list[date]]  # the days left, as missing, unloaded, not_pumped, approved, flagged or estimated
+    file: Path | None  # the file for DBHYDRO, or null after a dry run
+    config_change: list[str]  # the edits to the station file that put this set in use, as `adopt` can
+    package: Path | None  # the package to hand over, which holds every station of the revision. Null after a dry run
+    dry_run: bool  # whether it was only a trial
+    _plan: PlannedReload | None = field(default=None, compare=False)  # what a dry run would store
+
+    def headline(self) -> str:
+        done = "Would reload" if self.dry_run else "Already reloaded" if self.repeated else "Reloaded"
+        stored = f" as revision {self.revision}" if self.revision else ""
+        change = "" if self.volume_change_pct is None else f" (volume {self.volume_change_pct:+z.2f}%)"
+        return (
+            f"{done} {self.station} from set {self.rating_set}{stored}: "
+            f"{count(self.days, 'day')}, {self.from_} to {self.to}. Verdict: {self.verdict}{change}."
+        )
+
 
 def reload(folder: WorkspaceFolder, options: ReloadOptions, as_list: bool = False) -> Reloaded | ResultList[Reloaded]:
     """Reload every station that is asked for, as one revision, or none if any is refused."""
     named_or_all(options.station, options.all)
     root, dates = folder.writable, folder.dates(options)
-    with changing_view(root) as (change, view):
+    with changing_view(root, options.dry_run) as (change, view):
         names = options.station or _stations_with_an_archive(view, options.rating_set)
         # Each station's flows are opened for each step and not kept, since they hold readings.
         inputs = for_all_or_none(view, names, lambda one: _inputs(StationFlows(view, one, warns=False), options, dates))
         request = checksum_of_values(inputs=inputs)
-        repeated = _repeated_revision(view, names, request, options.force)
+        repeated = None if options.dry_run else _repeated_revision(view, names, request, options.force)
         if not (revision := repeated):
-            plans = for_all_or_none(view, names, lambda name: _plan(StationFlows(view, name), options))
-            reloads = [stage_station(change, plan, options.reason, request) for plan in plans if plan]
-            if not reloads:
+            planned = for_all_or_none(view, names, lambda name: _plan(StationFlows(view, name), options))
+            if not (plans := [plan for plan in planned if plan]):
                 return ResultList()
+            reloads = [stage_station(change, plan, options.reason, request) for plan in plans]
+            if options.dry_run:
+                tried = ResultList(
+                    replace(_result(view, one), _plan=plan) for one, plan in zip(reloads, plans, strict=True)
+                )
+                return tried if as_list else tried[0]
             revision = change.publish(Reload(reloads=tuple(reloads), reason=options.reason))
         write_package(view, revision)
-    done = ResultList(_result(view, revision, one, bool(repeated)) for one in revision.event.reloaded())
+    done = ResultList(_result(view, one, revision, bool(repeated)) for one in revision.event.reloaded())
     return done if as_list else done[0]
 
 
@@ -171,7 +185,7 @@ def _plan(flows: StationFlows, options: ReloadOptions) -> PlannedReload | None:
         cure = f"To reload anyway, {'name it and ' * options.all}add {mention(force=True)}."
         refusal = f"{name} was not reloaded. {objection}\n{cure}"
     elif not len(plan.chosen.proposed):
-        why = "; ".join(f"{len(days):,} {_why_skipped(reason)}" for reason, days in plan.skipped.items())
+        why = "; ".join(f"{len(days):,} {why_skipped(reason)}" for reason, days in plan.skipped.items())
         refusal = f"{name} has no day to reload. Days: {why or 'none has readings where the set applies'}."
     else:
         if impact.is_in_doubt:
@@ -234,11 +248,12 @@ def stage_station(change: Change, plan: PlannedReload, reason: str, request: str
     )
 
 
-def _result(view: View, revision: Revision, reload: StationReload, repeated: bool) -> Reloaded:
+def _result(view: View, reload: StationReload, revision: Revision | None = None, repeated: bool = False) -> Reloaded:
+    """Return the result of a station's reload, which without a revision is that of a dry run."""
     return Reloaded(
         station=reload.station,
         rating_set=reload.rating_set,
-        revision=revision.number,
+        revision=revision.number if revision else None,
         repeated=repeated,
         verdict=reload.verdict,
         volume_change_pct=reload.volume_change_pct,
@@ -246,9 +261,10 @@ def _result(view: View, revision: Revision, reload: StationReload, repeated: boo
         from_=to_date(reload.first_day),
         to=to_date(reload.last_day),
         skipped={reason: to_dates(days) for reason, days in reload.skipped.items()},
-        file=dbhydro_path(view.root, revision, reload.station),
+        file=dbhydro_path(view.root, revision, reload.station) if revision else None,
         config_change=_config_change(view.stations.get(reload.station), reload.rating_set),
-        package=package_path(view.root, revision.number),
+        package=package_path(view.root, revision.number) if revision else None,
+        dry_run=revision is None,
     )
 
 
@@ -263,7 +279,7 @@ def _config_change(station: Station, rating_set: str) -> list[str]:
     return [f"In {station.file}, {edit}" for edit in edits]
 
 
-def _why_skipped(reason: str) -> str:
+def why_skipped(reason: str) -> str:
     """Return why days were skipped, with the option that would take them in if there is one."""
     switch = f"include_{reason}"
     return SKIP_REASONS[reason] + f" (see {mention(switch)})" * (switch in ReloadOptions.model_fields)
@@ -276,8 +292,11 @@ def _text(found: Reloaded | list[Reloaded], options: ReloadOptions) -> Lines:
     for done in reloads:
         yield done.headline()
         for reason, days in done.skipped.items():
-            yield from list_of_dates(f"Skipped {count(len(days), 'day')} {_why_skipped(reason)}", days)
+            yield from list_of_dates(f"Skipped {count(len(days), 'day')} {why_skipped(reason)}", days)
     first = reloads[0]
+    if first.dry_run:
+        yield "Dry run: nothing was stored."
+        return
     if len(reloads) == 1:
         yield f"The reload file is {first.file}."
     yield f"The package to hand over is {first.package}. To undo: {command_line('revert', first.revision)}"

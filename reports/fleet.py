@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from pumpflow.analysis.attention import StationStatus
-from pumpflow.analysis.impact import Impact
+from pumpflow.analysis.impact import GroupImpact, Impact
 from pumpflow.analysis.verdict import KEEP, RELOAD, UNDETERMINED, largest_first
 from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.reports import charts, page
@@ -20,12 +20,16 @@ def fleet_index(
     units: OutputUnits = US,
 ) -> bytes:
     ranked = sorted(impacts, key=lambda impact: largest_first(impact.volume_change_pct, impact.station))
-    verdicts = Counter(impact.verdict for impact in ranked)
+    groups = [impact for impact in ranked if isinstance(impact, GroupImpact)]
+    verdicts = Counter(impact.verdict for impact in ranked if not isinstance(impact, GroupImpact))
+    is_of_a_group = len(groups) == 1 and len(groups[0].members) == len(ranked) - 1
+    subject = groups[0].station if is_of_a_group else "all stations"
     return page.render(
         "fleet.html",
-        "Status and impact: all stations" if status else "Impact analysis: all stations",
+        "Status and impact: all stations" if status else f"Impact analysis: {subject}",
         units,
         impacts=ranked,
+        groups=groups,
         links=links,
         failures=failures,
         status=status,

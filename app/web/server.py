@@ -61,6 +61,7 @@ def application(folder: WorkspaceFolder, read_only: bool) -> Starlette:
     return Starlette(
         routes=[
             *(Route(_path_of(name), partial(_screen, name, site)) for name in SCREENS),
+            Route("/impact", partial(_screen, "impact", site)),  # of the whole fleet
             *(Route(f"/api/{name}", partial(_call, partial(ask, one))) for name, one in QUESTIONS.items()),
             *(
                 Route(f"/api/{name}", partial(_call, partial(preview, one)), methods=["POST"])
@@ -99,6 +100,7 @@ def _screen(name: str, site: Site, request: Request) -> Response:
         of_a_station=OF_A_STATION,
         station=None if is_missing else asked,
         config=station,
+        is_group=is_group,
         asked=asked,
         suggestion=suggestion,
         read_only=site.read_only,

@@ -20,7 +20,7 @@ _FIXED_KEYS = {"set", "units", "case", "source"}
 _TABLES: dict[str, type[Model]] = {"siphon": Siphon, "gauged": Gauged}
 
 
-def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -> list[Rating]:
+def changed_ratings(station: Station, rating_set: str, changes: Sequence[str], warns: bool = True) -> list[Rating]:
     """Return a rating set's ratings after some KEY=VALUE changes.
 
     `KEY@N=VALUE` changes only the file's Nth rating, and `KEY@all=VALUE` changes every rating of the set. A key
@@ -56,9 +56,30 @@ def changed_ratings(station: Station, rating_set: str, changes: Sequence[str]) -
         blocks[number].pop("gauged", None)
     place = f"{station.file} {mention(what_if=list(changes))}"
     changed = station_of(keys, place)
-    for doubt in (doubt for doubt in changed.doubts() if doubt not in station.doubts()):
+    for doubt in (doubt for doubt in changed.doubts() if warns and doubt not in station.doubts()):
         logging.getLogger("pumpflow").warning(f"{place}: {doubt}")
     return changed.ratings_of(rating_set)
+
+
+def present_values(station: Station) -> dict[int, dict[str, str]]:
+    """Return the keys that decide each rating's flows, with their values as a what-if would write them.
+
+    The ratings are numbered from 1, in the order of the station's file.
+    """
+    metric, found = station.system == "si", {}
+    for number, block in enumerate(toml_file.keys_of(station.text, station.file)["ratings"], 1):
+        rating = station.ratings[number - 1]
+        # Any rating that depends on the head can be tried with a centerline.
+        by_invert, has_outlet = rating.invert_ft is not None, rating.outlet_ft is not None or "stages" in rating.needs
+        outlet = ["invert_ft", "diameter_ft"] if by_invert else ["centerline_ft"] * has_outlet
+        spellings = [_spellings([key], metric) for key in (*rating.coefficient_keys(), "design_rpm")]
+        values = {key: block[key] for keys in spellings for key in keys & block.keys()}
+        values |= {key: block.get(key) for key in (metric_key(key) if metric else key for key in outlet)}
+        if rating.siphon:
+            siphon = {"n": rating.siphon.n} | block["siphon"]
+            values |= {f"siphon.{key}": siphon.get(key) for key in Siphon.model_fields}
+        found[number] = {key: "" if value is None else toml_file.toml_value(value) for key, value in values.items()}
+    return found
 
 
 def _spellings(keys: Collection[str], metric: bool) -> set[str]:

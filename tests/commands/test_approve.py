@@ -315,3 +315,13 @@ def test_lifting_an_approval_says_what_it_does_to_the_export(workspace, cli):
     workspace.load(HIGHER)
     assert f"changes on 5 days (+{25 * ACRE_FEET:.2f} ac-ft)" in cli("revert", 2).err
     assert f"changes on 5 days (-{25 * ACRE_FEET:.2f} ac-ft)" in cli("revert", 4).err
+
+
+def test_a_dry_run_gives_the_days_and_stores_nothing(tmp_path, cli):
+    workspace = steady_workspace(tmp_path / "steady")
+    asked = ("-w", workspace.path, "approve", "EX", "--from", "2021-03-09", "--to", "2021-03-20", "--reason", "Review")
+    tried, lines = cli(*asked, "--dry-run", "--json").json, cli(*asked, "--dry-run").out.splitlines()
+    # Two days at 91 cfs are 2 × 91 × 86,400 / 43,560 acre-ft.
+    assert lines[0] == "Would approve EX, set old: 2 days, 2021-03-09 to 2021-03-10, 360.99 ac-ft."
+    assert (lines[-1], len(workspace.history())) == ("Dry run: nothing was stored.", 1)
+    assert tried == cli(*asked, "--json").json | {"revision": None, "dry_run": True}

@@ -1,5 +1,6 @@
 """What `impact` prints and writes. Its numbers are tested in tests/analysis."""
 
+import building
 import pytest
 from impact_kit import new, old, station, write_station
 
@@ -33,3 +34,10 @@ def test_a_report_that_could_not_be_written_is_not_announced(workspace, cli, tmp
     (tmp_path / "taken").write_text("A file, where the report's folder would be.")
     done = cli("impact", which, "--report", "taken/report.html")
     assert (done.status > 0, "keep" in done.out, "Wrote" in done.out) == (True, True, False)
+
+
+def test_with_no_archive_the_text_says_how_to_compare_with_the_set_in_use(tmp_path, cli):
+    building.write_station(tmp_path, proposed="new").load(building.steady_record())
+    cure = "To compare it with the set in use, add --against old."
+    assert [cure in cli("impact", *words).out for words in (["EX"], ["--all"], ["EX", "--set", "old"])] == [1, 1, 0]
+    assert "21.98% more water than set old" in cli("impact", "EX", "--against", "old").out  # 111 / 91

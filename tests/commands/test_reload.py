@@ -183,3 +183,21 @@ def test_a_reload_an_approval_and_a_revert_each_say_in_a_sentence_what_was_done(
         "Approved EX, set old: 2 days, 2021-03-01 to 2021-03-02.",
         "Undid revision 2, as revision 4. Every other revision stands.",
     ]
+
+
+def test_a_dry_run_gives_the_days_and_the_verdict_and_stores_nothing(workspace, cli, tmp_path):
+    asked = (*RELOAD, "--from", "2021-03-04")
+    tried, text = cli(*asked, "--dry-run", "--json").json, cli(*asked, "--dry-run").out
+    assert text.splitlines() == [
+        "Would reload EX from set new: 7 days, 2021-03-04 to 2021-03-10. Verdict: reload (volume +21.98%).",  # 111 / 91
+        "Dry run: nothing was stored.",
+    ]
+    assert (len(workspace.history()), (tmp_path / "out").exists()) == (1, False)
+    unstored = {"revision": None, "file": None, "package": None, "dry_run": True}
+    assert tried == cli(*asked, "--json").json | unstored
+
+
+def test_a_dry_run_of_a_repeated_reload_writes_no_package(workspace):
+    workspace.reload("EX", reason="Again", force=True).package.unlink()
+    assert workspace.reload("EX", reason="Again", force=True, dry_run=True).package is None
+    assert not list(workspace.path.rglob("*.zip"))

@@ -1,41 +1,222 @@
-"""The Impact screen: a rating set's review, and the decisions that follow from it."""
+"""The Impact screen: the review of a rating set at a station, a group or the fleet, and the decisions that follow."""
 
-import tempfile
+import re
+import zipfile
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from urllib.parse import quote
 
-from pumpflow.analysis.impact import Impact
-from pumpflow.commands.approve import APPROVE_OUTPUT, ApproveOptions, approve
-from pumpflow.commands.impact import ImpactOptions, impact
+from pumpflow.analysis import approval
+from pumpflow.analysis.impact import Impact, Review
+from pumpflow.analysis.reload import SKIP_REASONS
+from pumpflow.commands.adopt import AdoptOptions, adopt
+from pumpflow.commands.approve import ApproveOptions, approve
+from pumpflow.commands.impact import (
+    Analysed,
+    ImpactOptions,
+    about_failures,
+    analyse,
+    fleet_reports,
+    impacts_among,
+    ranked_analyses,
+    review,
+)
 from pumpflow.commands.package import pack, package_path, revision_to_hand_over
-from pumpflow.commands.reload import RELOAD_OUTPUT, ReloadOptions, reload
+from pumpflow.commands.record.archive import has_archive, status_of_reload
+from pumpflow.commands.record.flows import StationFlows
+from pumpflow.commands.record.view import View
+from pumpflow.commands.reload import Reloaded, ReloadOptions, reload, why_skipped
+from pumpflow.engine.daily import acre_feet
+from pumpflow.formats.config.what_if import changed_ratings, present_values
+from pumpflow.plumbing.clock import ALWAYS, FOREVER, Span, date_ranges, ranges_of_dates, time_text
+from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName
+from pumpflow.plumbing.wording import count, listed, number
+from pumpflow.reports.fleet import fleet_index
+from pumpflow.reports.impact import impact_report
 from pumpflow.reports.page import body_of
+from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.station import ARCHIVE, Station
+from pumpflow.store.stored_flows import standing_reloads
 from pumpflow.web.forms import from_page
-from pumpflow.web.routes import Reply, Site, change, question, text_reply
+from pumpflow.web.pages import render
+from pumpflow.web.routes import Reply, Site, change, question
+from pumpflow.web.wording import in_page_terms
+
+
+class _Report(NamedTuple):
+    """The analyses that the screen shows, with their messages in the page's words."""
+
+    found: list[Analysed]
+    failures: list[str]
+    units: OutputUnits
+    station: Station | None  # None for a group or the fleet
+
+
+@question("impact")
+def impact_choices(site: Site, *, station: str) -> Reply:
+    """Return the sets that a station can compare and the fields of a what-if, or say that it has no readings."""
+    view = site.folder.view()
+    own = view.stations.get(station)
+    sets = list(dict.fromkeys([*own.sets, own.in_use]))  # a dated list has a name of its own
+    roles = {own.proposed: " (proposed)", own.in_use: " (in use)"}
+    return {
+        "has_readings": any(view.snapshot.matches(entry.series) for _, entries in own.gauges() for entry in entries),
+        "sets": [{"name": name, "label": name + roles.get(name, "")} for name in sets],
+        "has_archive": has_archive(view, own),
+        "usual": {"rating_set": own.under_review, "against": ARCHIVE if has_archive(view, own) else own.in_use},
+        "what_if": render("impact_what_if.html", station=own, sets=sets, values=present_values(own)),
+    }
 
 
 @question()
-def impact_route(site: Site, *, station: str, what_if: str = "", **given: Any) -> Reply:
-    with tempfile.TemporaryDirectory(prefix="pumpflow-") as folder:
-        report = Path(folder, "report.html")
-        options = from_page(ImpactOptions, given, station=station, what_if=what_if.split(), report=report)
-        found = impact(site.folder, options)
-        assert isinstance(found, Impact)  # it is of one station
-        summary = f"The report covers {found.from_} to {found.to}. {' '.join(found.summary())}"
-        return {"html": body_of(report.read_bytes()), "rating_set": found.proposed, "summary": summary}
+def impact_route(site: Site, *, station: str | None = None, **given: Any) -> Reply:
+    view = site.folder.view()
+    found, failures, units, own = _report(view, station, given)
+    impacts = impacts_among(found)
+    if own:
+        page = impact_report(found[0].reviews[0], units)
+    else:
+        links = {one.station: f"/impact/{quote(one.station, safe='')}" for one in impacts if one.station != station}
+        page = fleet_index(impacts, links, failures, units=units)
+    proposing = {name: one.proposed for name, one in view.stations.good.items() if one.proposed and not station}
+    actions = render(
+        "impact_actions.html",
+        station=own,
+        is_fleet=not station,
+        review=found[0].reviews[0] if own else None,
+        has_archive=bool(own and has_archive(view, own)),
+        proposing=proposing,
+        is_empty=not found,
+        read_only=site.read_only,
+    )
+    return {"report": body_of(page), "actions": actions, "proposing": sorted(proposing.items())}
+
+
+@question("impact")
+def impact_file(site: Site, *, station: str | None = None, **given: Any) -> Reply:
+    """Make the report as the screen shows it: one page for a station, and a zip of pages for several."""
+    found, failures, units, own = _report(site.folder.view(), station, given)
+    stem = f"{station or 'fleet'}_impact" + "_what_if" * bool(given.get("what_if"))
+    if own:
+        page = impact_report(found[0].reviews[0], units)
+        return site.downloads.make(f"{stem}.html", lambda file: file.write_bytes(page))
+    return site.downloads.make(f"{stem}.zip", partial(_zip, fleet_reports(Path("index.html"), found, failures, units)))
+
+
+def _report(view: View, name: str | None, given: dict[str, Any]) -> _Report:
+    options = from_page(ImpactOptions, given)
+    own = view.stations.get(name) if name and name not in view.settings.groups else None
+    if own:
+        _refuse_bad_what_if(own, options.rating_set or own.under_review, options.what_if)
+    found, errors = ([analyse(view, name, options)], {}) if name else ranked_analyses(view, (), options)
+    is_metric = all(each.station.system == "si" for one in found for each in one.reviews)
+    worded = [
+        Analysed(_worded(one.impact), [replace(each, impact=_worded(each.impact)) for each in one.reviews])
+        for one in found
+    ]
+    failures = list(map(in_page_terms, about_failures(errors)))
+    return _Report(worded, failures, OutputUnits("si" if is_metric else "us"), own)
+
+
+def _worded(impact: Impact) -> Impact:
+    return replace(impact, cautions=[in_page_terms(caution, "impact") for caution in impact.cautions])
+
+
+def _refuse_bad_what_if(station: Station, rating_set: str, changes: Sequence[str]) -> None:
+    """Refuse a what-if that gives no valid ratings, and name the fields at fault, such as `a@3`."""
+
+    def refusal(some: Sequence[str]) -> str | None:
+        try:
+            changed_ratings(station, rating_set, some, warns=False)
+        except InputError as error:
+            return str(error)
+        return None
+
+    if changes and (message := refusal(changes)):
+        at_fault = [one for one in changes if refusal([one])] or changes
+        # Its field is marked, so the message needs neither the file nor a list of the changes.
+        message = re.sub(
+            r"^.*?‹what_if=.*?›: (ratings\[\d+\](\.|: ))?", "In the what-if, ", message, flags=re.MULTILINE
+        )
+        raise InputError(message).settled_by(*(one.partition("=")[0] for one in at_fault))
+
+
+def _zip(pages: Iterable[tuple[Path, bytes]], file: Path) -> None:
+    with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for path, page in pages:
+            archive.writestr(path.name, page)
 
 
 @change()
-def approve_route(site: Site, *, dry_run: bool, **given: Any) -> Reply:
-    options = from_page(ApproveOptions, given)
-    return {} if dry_run else text_reply(APPROVE_OUTPUT.text(approve(site.folder, options), options))
+def adopt_route(site: Site, **given: Any) -> Reply:
+    done = adopt(site.folder, from_page(AdoptOptions, given))
+    if done.dry_run:
+        stores_nothing = all(plan.stores_nothing for plan in done._plans)
+        return _preview("impact_adopt.html", plans=done._plans, why_skipped=SKIP_REASONS.get) | {
+            "stores_nothing": stores_nothing
+        }
+    if not done.revision:  # someone else has adopted it since the preview
+        return _stored(done.headline(), None, has_package=False)
+    adopted = listed([f"set {one.rating_set} at {one.station}" for one in done.stations], 4)
+    days = sum(one.reloaded_days for one in done.stations)
+    reloaded = f", and reloaded {count(days, 'day')}" * bool(days)
+    return _stored(f"Adopted {adopted}{reloaded}, as revision {done.revision}.", done.revision, bool(done.package))
 
 
 @change()
-def reload_route(site: Site, *, station: str, dry_run: bool, **given: Any) -> Reply:
-    options = from_page(ReloadOptions, given, station=station)
-    return {} if dry_run else text_reply(RELOAD_OUTPUT.text(reload(site.folder, options), options))
+def reload_route(site: Site, *, station: str, **given: Any) -> Reply:
+    before = site.folder.view()
+    done = reload(site.folder, from_page(ReloadOptions, given, station=station, all=False))
+    assert isinstance(done, Reloaded)  # it is of one station
+    if done.dry_run:
+        return _preview(
+            "impact_reload.html", plan=done._plan, why_skipped=why_skipped, stays_unused=bool(done.config_change)
+        )
+    published = f"{count(done.days, 'day')}, {done.from_} to {done.to}"
+    verb = "Reloaded" if has_archive(before, before.stations.get(station)) else "Published"
+    sentence = f"{verb} {station} from set {done.rating_set} as revision {done.revision}: {published}."
+    return _stored(sentence, done.revision, has_package=True)
+
+
+@change()
+def approve_route(site: Site, **given: Any) -> Reply:
+    done = approve(site.folder, options := from_page(ApproveOptions, given))
+    if done.dry_run:
+        flows = StationFlows(site.folder.view(), done.station, warns=False)
+        shown = {"done": done, "system": flows.station.system, "reviewed": _against_archive(flows, options)}
+        return _preview("impact_approve.html", why_skipped=approval.SKIP_REASONS.get, **shown)
+    return _stored(f"{done.headline()} That is revision {done.revision}.", done.revision, has_package=False)
+
+
+def _against_archive(flows: StationFlows, days: ApproveOptions) -> Review | None:
+    """Review the flows that are to be approved. An archive that cannot be read is no bar to approving them."""
+    with suppress(InputError):
+        period = {"start": days.start, "end": days.end, "water_years": days.water_years}
+        return review(flows, ImpactOptions.of(period | {"rating_set": flows.station.in_use}))
+    return None
+
+
+def _preview(template: str, **context: Any) -> Reply:
+    wording = {"ranges": date_ranges, "ranges_of_dates": ranges_of_dates, "volume": _volume, "when": _when}
+    return {"html": render(template, **context, **wording, acre_feet=acre_feet)}
+
+
+def _volume(acft: float | None, system: UnitsName) -> str:
+    units = OutputUnits(system)
+    return f"{number(units.value('acft', acft), 'z,.1f')} {units.label('acft')}"
+
+
+def _when(span: Span) -> str:
+    start, stop = (None if ms in (ALWAYS, FOREVER) else time_text(ms).removesuffix(" 00:00") for ms in span)
+    return f"from {start or 'the start of the record'} " + (f"until {stop}" if stop else "on")
+
+
+def _stored(sentence: str, revision: int | None, has_package: bool) -> Reply:
+    return {"done": sentence, "revision": revision, "has_package": has_package}
 
 
 @question()
@@ -43,3 +224,14 @@ def package_route(site: Site, *, revision: int) -> Reply:
     view = site.folder.view()
     write = partial(pack, view, revision_to_hand_over(view, revision))
     return site.downloads.make(package_path(view.root, revision).name, write)
+
+
+@question()
+def pending_reloads(site: Site, *, station: str) -> Reply:
+    """Return the notice of a station's reloads that no download of its archive has confirmed yet."""
+    view = site.folder.view()
+    if not (own := view.stations.good.get(station)):
+        return {}
+    reloads = standing_reloads(view.snapshot, own.names)
+    pending = [one.revision.number for one in reloads if status_of_reload(view, one)[0] == "pending"]
+    return {"html": render("pending.html", station=own, revisions=pending, read_only=site.read_only)} if pending else {}

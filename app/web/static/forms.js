@@ -152,8 +152,11 @@ function hintFor({ preview, error }) {
   return preview ? "" : error ? "This cannot be stored as it is." : "There is nothing to store.";
 }
 
-/** Opens one of forms.html's dialogs. `fixed` goes with its fields, and `values` fills those that were not typed in. */
-export function offer(dialog, { about = "", route, label, fixed = {}, values = {}, needs = () => "", then }) {
+/**
+ * Opens one of forms.html's dialogs. `fixed` goes with its fields, and so does whatever `more()` then gives.
+ * `values` fills the fields that were not typed in.
+ */
+export function offer(dialog, { about = "", route, label, fixed = {}, values = {}, more, needs = () => "", then }) {
   const form = $("form", dialog), place = $(".preview", dialog);
   $$(".added", form).forEach(one => one.remove());
   form.reset();
@@ -163,7 +166,10 @@ export function offer(dialog, { about = "", route, label, fixed = {}, values = {
   say(place);
   const change = previewed({
     route, label, form,
-    values: () => { const { reason, ...typed } = valuesOf(form); return needs(typed) || { ...typed, ...fixed }; },
+    values: () => {
+      const { reason, ...typed } = valuesOf(form);
+      return needs(typed) || { ...typed, ...fixed, ...more?.() };
+    },
     show: reply => say(place, reply),
     then: reply => { forget(); dialog.close(); return then(reply); },
   });

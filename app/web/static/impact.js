@@ -1,55 +1,121 @@
-// The Impact screen.
+// The Impact screen: the report on a station, a group or the fleet, which follows the form beside it.
 
-import { $, $$, newest, remember, remembered, say, station } from "./shared.js";
-import { ask, waiting } from "./server.js";
-import { fill, offer, onSubmit, valuesOf } from "./forms.js";
+import {
+  $, $$, button, link, newest, problemsOf, queryOf, remember, remembered, say, station,
+} from "./shared.js";
+import { ask, download, waiting } from "./server.js";
+import { fill, markAsked, onSubmit, valuesOf } from "./forms.js";
+import { DECISIONS } from "./impact-decisions.js";
+import { fillWhatIf, showRatingsOf, whatIf } from "./impact-what-if.js";
+import { downloadPackage, showPending } from "./pending.js";
 
-const form = $("#question"), turn = newest();
-const listed = await ask("Reading the station", "stations");
-const entry = listed.stations?.find(one => one.station === station) ?? { sets: [] };
-let shown = {};
+const TYPING_MS = 500;
+const OPTIONS = ["rating_set", "against", "start", "end", "water_years", "threshold_pct", "include_not_pumped"];
+const form = $("#question"), turn = newest(), isOfAStation = Boolean($("#what-if"));
+let choices = { usual: {} }, proposing = [], timer;
 
-async function show(done = {}) {
-  const query = remembered(), isNewest = turn();
-  const asked = Object.fromEntries(["rating_set", "against", "start", "end", "what_if"].map(key => [key, query.get(key)]));
-  fill(form, { ...asked, rating_set: asked.rating_set ?? entry.proposed ?? entry.in_use, against: asked.against ?? "archive" });
-  const reply = await ask("Comparing", "impact", { station, ...asked, units: entry.system });
+function asked() {
+  const values = valuesOf(form);
+  return { ...Object.fromEntries(OPTIONS.map(name => [name, values[name]])), what_if: whatIf() };
+}
+
+function periodOf({ start, end, water_years }) {
+  if (water_years) return { _period: "year", water_years };
+  return start || end ? { _period: "dates", start, end } : { _period: "all" };
+}
+
+/** The address leaves out the usual set and baseline, so that it follows them when they change. */
+function rememberForm() {
+  const unusual = Object.entries(asked()).filter(([name, value]) => value !== choices.usual[name]);
+  remember(Object.fromEntries(unusual), "replaceState");
+}
+
+function fillFromAddress() {
+  const query = remembered(), given = { ...Object.fromEntries(query), water_years: query.getAll("water_years") };
+  fill(form, { ...choices.usual, ...given, ...periodOf({ ...given, water_years: query.get("water_years") }) });
+  $("details", form).open ||= query.has("threshold_pct") || query.has("include_not_pumped");
+  if (!isOfAStation) return;
+  // The address may name a set that is gone.
+  for (const [name, usual] of Object.entries(choices.usual)) form.elements[name].value ||= usual;
+  fillWhatIf(query.getAll("what_if"));
+  showRatingsOf(form.rating_set.value);
+}
+
+/** Fills the form with what the station has now. Returns whether there is anything to compare. */
+async function readChoices() {
+  const reply = await ask("Reading the station", "impact_choices", { station });
+  say($("#problems"), problemsOf(reply));
+  $("aside").hidden = !reply.has_readings;
+  $("#no-readings").hidden = reply.has_readings !== false;
+  if (!reply.has_readings) return false;
+  choices = reply;
+  const sets = () => choices.sets.map(set => new Option(set.label, set.name));
+  form.rating_set.replaceChildren(...sets());
+  form.against.replaceChildren(...(choices.has_archive ? [new Option("archive")] : []), ...sets());
+  $("#what-if").innerHTML = choices.what_if;
+  return true;
+}
+
+/** Nothing can be done with a report that the form has left behind. Returns a test of being the newest. */
+function outdateReport() {
+  clearTimeout(timer);
+  $("#actions").disabled = true;
+  $("#report").ariaBusy = true;
+  return turn();
+}
+
+async function showReport() {
+  const isNewest = outdateReport();
+  const reply = await ask("Comparing", "impact", { station, ...asked() });
   await waiting("Drawing", () => plotlyStarted);
   if (!isNewest()) return;
-  say($("#said"), { error: reply.error, text: done.text, warnings: [...done.warnings ?? [], ...reply.warnings ?? []] });
+  markAsked(form, reply);
+  say($("#problems"), { ...problemsOf(reply), cure: reply.isLost && button("Try again", showReport) });
+  proposing = reply.proposing;
   $$(".js-plotly-plot").forEach(chart => Plotly.purge(chart));
-  $("#report").innerHTML = reply.html ?? "";
-  shown = { ...asked, rating_set: reply.rating_set, summary: reply.summary, form: JSON.stringify(valuesOf(form)) };
-  allowReload();
+  Object.assign($("#report"), { innerHTML: reply.report ?? "", ariaBusy: false });
+  Object.assign($("#actions"), { innerHTML: reply.actions ?? "", disabled: false });
   await waiting("Drawing", () => drawCharts($("#report")));
 }
 
-/** Only what the report shows can be reloaded. */
-function allowReload() {
-  const why = shown.form !== JSON.stringify(valuesOf(form)) ? "Choose Compare before you reload."
-    : shown.what_if ? "A what-if cannot be reloaded. Put it in the station file first." : "";
-  if (!$("#no-reload")) return;
-  $("#no-reload").textContent = why;
-  $("[data-open=reload]").disabled = Boolean(why || !shown.rating_set);
+function onChange(delay) {
+  if (isOfAStation) showRatingsOf(form.rating_set.value);
+  rememberForm();
+  outdateReport();
+  timer = setTimeout(showReport, delay);
 }
 
-function decide(route) {
-  const isReload = route === "reload";
-  offer($(`#${route}`), {
-    about: isReload
-      ? `Publish the flows of set ${shown.rating_set} in place of the archive’s, and write the file for DBHYDRO. ${shown.summary}`
-      : `Freeze the daily flows of set ${entry.in_use}, which is in use. Exports then keep them, whatever changes later.`,
-    label: isReload ? "Reloading" : "Approving", route,
-    fixed: isReload ? { station, rating_set: shown.rating_set } : { station },
-    then: reply => { scrollTo(0, 0); return show(reply); },
-  });
+async function start() {
+  outdateReport();
+  if (isOfAStation && !await readChoices()) return;
+  fillFromAddress();
+  await showReport();
 }
 
-const sets = [...new Set([...entry.sets, entry.in_use].filter(Boolean))];  // a dated list has a name of its own
-form.rating_set.append(...sets.map(name => new Option(name)));
-form.against.append(...["archive", ...sets].map(name => new Option(name)));
-form.oninput = allowReload;
-onSubmit(form, values => { remember(values); return show(); });
-$$("[data-open]").forEach(one => { one.onclick = () => decide(one.dataset.open); });
-addEventListener("popstate", () => show());
-show();
+function afterDecision({ done, revision, has_package }) {
+  const getPackage = has_package && button("Download the package", () => downloadPackage(revision, $("#problems")));
+  const undo = revision && link("Undo in History", `/history?${queryOf({ name: station })}`);
+  say($("#said"), { done, actions: [getPackage, undo].filter(Boolean) });
+  scrollTo(0, 0);
+  (getPackage || undo)?.focus();
+  showPending();
+  return start();
+}
+
+function onAction({ target: { dataset } }) {
+  if ("print" in dataset) print();
+  if ("download" in dataset) download("Writing the report", "impact_file", { station, ...asked() }, $("#problems"));
+  if (!dataset.open) return;
+  const { rating_set } = asked(), period = periodOf(asked());
+  DECISIONS[dataset.open]({ rating_set, period, hasArchive: choices.has_archive, proposing }, afterDecision);
+}
+
+form.oninput = ({ target }) => onChange(target.matches("select, [type=checkbox], [type=radio]") ? 0 : TYPING_MS);
+onSubmit(form, () => onChange(0));
+$("#actions").onclick = onAction;
+$("#undo-what-if")?.addEventListener("click", () => {
+  fillWhatIf([]);
+  onChange(0);
+  $("#what-if fieldset:not([hidden]) input").focus();
+});
+start();

@@ -83,6 +83,7 @@ def test_a_filled_form_outlasts_a_restart_of_the_server(tmp_path):
             dialog.get_by_role("button", name="Look again").click()
             approve.click()
             expect(page.locator("#said")).to_contain_text("Approved EX")
+            expect(page.get_by_role("button", name="Approve…")).to_be_enabled()  # the report has been renewed
     assert reasons(workspace, "EX") == ["Typed before"]
 
 

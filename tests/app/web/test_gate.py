@@ -56,7 +56,8 @@ def test_without_the_token_only_static_files_are_given(stranger, path):
 
 def test_every_route_and_screen_is_behind_the_gate(served, stranger):
     pages = [f"/{name}" + "/P" * (name in screens.OF_A_STATION) for name in screens.SCREENS[1:]]
-    asked, posted = [*pages, "/download/x", *(f"/api/{name}" for name in QUESTIONS)], [*CHANGES, "confirm", "upload"]
+    asked = [*pages, "/impact", "/download/x", *(f"/api/{name}" for name in QUESTIONS)]
+    posted = [*CHANGES, "confirm", "upload"]
     assert {stranger.get(path).status_code for path in asked} == {401}
     assert {stranger.post(f"/api/{name}", json={}).status_code for name in posted} == {401}
     stranger.get(served[1])  # which gives it the cookie, but not the key
