@@ -233,6 +233,8 @@ def _with_own_options(files: Sequence[LoadRequest], options: LoadOptions, settin
 def _own_options(given: Mapping[str, Mapping[str, Any]] | Path) -> dict[str, OneFileOptions]:
     place = str(given) if isinstance(given, Path) else mention("per_file")
     tables = toml_file.keys_of(toml_file.read_text(given, place), place) if isinstance(given, Path) else given
+    if isinstance(given, Path) and not (tables and all(isinstance(table, dict) for table in tables.values())):
+        raise InputError(f'{place}: it must hold a table for each file. Put options under a line like ["intake.csv"].')
     return {key: toml_file.validate(OneFileOptions, table, f'{place}, "{key}"') for key, table in tables.items()}
 
 
@@ -256,7 +258,7 @@ def load_files(
         log.warning(f"{view.root.resolve()} has no station files. {cure}")
     files, errors, loads, revision = list[FileReport](), dict[int, InputError](), list[Load](), None
     with (rehearsing if dry_run else changing)(view.store) as change:
-        target = _Target.of(view, change)
+        target = _Target.of(view, change, requests)
         for request, error in in_steps(list(_file_requests(requests)), lambda file: Path(file[0].name).name):
             try:
                 if error:
@@ -309,19 +311,21 @@ class _Target(NamedTuple):
     record: CorrectedRecord  # before the load
     uses: SeriesUses
     context: ReaderContext
+    renamed: set[str]  # the series that any of its files is renamed to
 
     @classmethod
-    def of(cls, view: View, change: Change) -> Self:
+    def of(cls, view: View, change: Change, requests: Sequence[LoadRequest]) -> Self:
         before = replace(view, snapshot=change.before)
         uses = SeriesUses(view.stations.good.values(), change.before.index.series)
-        return cls(view, change, before.record(), uses, reader_context(view))
+        renamed = {name for request in requests for name in request.options.rename.values()}
+        return cls(view, change, before.record(), uses, reader_context(view), renamed)
 
 
 class _FileLoad:
     """Reads one file, merges its series with the stored series, and adds the result to the open transaction."""
 
     def __init__(self, target: _Target, request: LoadRequest, load_id: int) -> None:
-        self._view, self._change, self._record, self._uses, context = target
+        self._view, self._change, self._record, self._uses, context, self._renamed = target
         self._request, self._id, self._notes = request, load_id, ReadNotes()
         self._options = context.for_file(request.options, lambda key: self._change.series(key).info, request.origin)
 
@@ -445,7 +449,7 @@ class _FileLoad:
             refuse_two_daily_values(name, series, self._options)
             refuse_daily_among_others(name, series)
             is_in_this_load = series.loaded.id in self._change.changed
-            if series.loaded.id in self._options.rename.values() and not is_meant:
+            if series.loaded.id in self._renamed and not is_meant:
                 refuse_two_files_as_one(name, series, self._change.index.last_load + 1)
             refuse_second_gauge(name, series, is_in_this_load, is_meant)
         if request.unattended:

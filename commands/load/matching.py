@@ -198,13 +198,19 @@ def _question_of_unit(match: Match) -> Question | None:
         return Question(
             "unit", f"Its stations differ on whether it is in {' or '.join(match.assumed_units)}. Say which."
         )
-    for use in match.uses if match.unit else ():
-        is_drive = use.role.endswith(("speed", "status"))
-        if (use.unit and match.unit != use.unit) or (is_drive and match.unit in _QUANTITIES):
-            written, what = match.answer.unit or match.sample.series.written_unit, _QUANTITIES.get(use.unit or "")
-            problem = f"It is in {written}, which is no unit of {what or 'a speed or a status'}."
-            return Question("match", f"{problem} Choose another series, or correct the unit.")
+    if match.unit and (use := next((use for use in match.uses if not _suits(match.unit, use)), None)):
+        written = match.answer.unit or match.sample.series.written_unit
+        problem = f"It is in {written}, which is no unit of {_QUANTITIES.get(use.unit or '', f'the {use.role}')}."
+        return Question("match", f"{problem} Choose another series, or correct the unit.")
     return None
+
+
+def _suits(unit: str, use: WantedSeries) -> bool:
+    if use.unit:
+        return unit == use.unit
+    if use.role.endswith("speed"):
+        return unit not in (*_QUANTITIES, "on/off")
+    return not (use.role.endswith("status") and unit in _QUANTITIES)
 
 
 def _ask_about_repeats(matches: Sequence[Match]) -> None:

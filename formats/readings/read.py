@@ -12,7 +12,6 @@ import pyarrow as pa
 
 from pumpflow.formats.layouts.detect import layouts_in
 from pumpflow.formats.layouts.layout import Layout
-from pumpflow.formats.layouts.plain_tables import COLUMNS_EXAMPLE
 from pumpflow.formats.readings.dated_rows import DatedRows
 from pumpflow.formats.readings.file_series import SeriesCatalog, SeriesOverrides
 from pumpflow.formats.readings.periods import PeriodClock
@@ -114,8 +113,8 @@ def _pieces(layouts: Iterable[Layout], catalog: SeriesCatalog, notes: ReadNotes)
             if tables[other][0] < tables[one][1] or tables[other] == tables[one]:
                 raise InputError(
                     f"{other}: the series {series} is also in {one}, for the same dates.\n"
-                    f"Delete one; or if they are two gauges, load each table alone, as {mention('sheet')} does "
-                    f"in a workbook, and name its series with {COLUMNS_EXAMPLE}."
+                    f"Delete one; or if they are two gauges, load each sheet or member alone with {mention('sheet')}, "
+                    "and give each series a name of its own."
                 )
 
 

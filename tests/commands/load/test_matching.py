@@ -57,7 +57,8 @@ def test_nothing_is_stored_while_a_series_that_no_station_uses_has_no_answer(wor
     ("heading", "answers", "about", "text"),
     [
         ("A (cfs),B", {"A": "HW"}, "match", "It is in cfs, which is no unit of a stage"),
-        ("A (m),B", {"A": "N1"}, "match", "no unit of a speed"),
+        ("A (m),B", {"A": "N1"}, "match", "no unit of the unit 1 speed"),
+        ("A,B", {"A": {"match": "N1", "unit": "on/off"}}, "match", "It is in on/off"),
         ("A,HW", {"A": "HW"}, "match", "Only one series of this file can be HW"),
         ("HW,B", {"HW": KEEP}, "name", "EX uses the name HW"),
         ("A,B", {"A": "GONE"}, "match", "No station has a series of this name"),

@@ -50,12 +50,25 @@ def test_a_slip_is_refused(workspace, tmp_path, options, message):
     assert ids(workspace) == []
 
 
+@pytest.mark.parametrize("text", ["", 'datum = "NAVD88"'])
+def test_a_file_of_options_must_have_tables(workspace, tmp_path, text):
+    (tmp_path / "files.toml").write_text(text)
+    with pytest.raises(InputError, match="it must hold a table for each file"):
+        workspace.load(tmp_path / "in.csv", per_file=tmp_path / "files.toml")
+
+
 def test_two_gauges_are_not_renamed_to_one_series_unless_the_later_replaces(workspace, tmp_path):
     files, options = (tmp_path / "in.csv", tmp_path / "out.csv"), {"rename": {"LEVEL": "HW"}}
     with pytest.raises(InputError, match="another file of this load has other readings of HW"):
         workspace.load(*files, **options, dry_run=True)
     workspace.load(*files, **options, per_file={"out.csv": {"replace": True}})
     assert list(stored(workspace, "HW").values()) == [4, 5]
+
+
+def test_a_file_does_not_overwrite_an_earlier_one_that_was_renamed_to_its_series(workspace, tmp_path):
+    (tmp_path / "own.csv").write_text((tmp_path / "out.csv").read_text().replace("LEVEL", "HW"))
+    with pytest.raises(InputError, match="another file of this load has other readings of HW"):
+        workspace.load(tmp_path / "in.csv", tmp_path / "own.csv", per_file={"in.csv": {"rename": "LEVEL=HW"}})
 
 
 def test_logs_go_in_together_only_with_days_of_their_own(workspace, tmp_path):
