@@ -112,6 +112,8 @@ def _report(view: View, name: str | None, given: dict[str, Any]) -> _Report:
     own = view.stations.get(name) if name and name not in view.settings.groups else None
     if own:
         _refuse_bad_what_if(own, options.rating_set or own.under_review, options.what_if)
+    elif not (view.stations.good or view.stations.broken):
+        return _Report([], [], OutputUnits(), None)
     found, errors = ([analyse(view, name, options)], {}) if name else ranked_analyses(view, (), options)
     is_metric = all(each.station.system == "si" for one in found for each in one.reviews)
     worded = [
