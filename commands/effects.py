@@ -66,7 +66,7 @@ def stations_touched(before: View, after: View) -> list[Station]:
         )
         return old != new or not series.isdisjoint(station.series_names())
 
-    gone = [one for name, one in before.stations.good.items() if name not in after.stations.owners]
+    gone = [one for one in before.stations.good.values() if not _station_in(after, one.names)]
     return list(filter(is_touched, [*after.stations.good.values(), *gone]))
 
 

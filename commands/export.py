@@ -3,19 +3,20 @@
 import logging
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import timedelta
 from io import TextIOBase
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, BinaryIO, Self
+from typing import Annotated, Any, BinaryIO, Self, get_args
 
 import numpy as np
 import pyarrow as pa
 from pydantic import Field, PlainValidator, model_validator
 
 from pumpflow.commands.options import PastOptions, Stations, WhatIf, named_or_all
-from pumpflow.commands.record.chosen import ChosenFlows, FlowOptions, RoundedFlowOptions
+from pumpflow.commands.record.chosen import ChosenFlows, FlowOptions, RoundedFlowOptions, refuse_what_a_group_lacks
 from pumpflow.commands.record.flows import FlowSummary, about_no_days, warn_of_no_days
 from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.overwriting import refuse_workspace_file, writing
@@ -181,6 +182,17 @@ def _named_path(output: str | BinaryIO) -> Path | None:
 
 def _format_of(options: ExportOptions, path: Path | None) -> FormatName:
     return format_of(path, options.format, suits_dbhydro=options.units == "us" and not options.interval)
+
+
+def formats_for(view: View, choices: Mapping[str, Any]) -> list[FormatName]:
+    """Return the formats in which an export with these options can be written, or none if they do not go together."""
+    formats = []
+    for name in get_args(FormatName):
+        with suppress(InputError):
+            options = ExportOptions.of({**choices, "format": name, "output": "-"})
+            refuse_what_a_group_lacks(view, str(options.station), options)
+            formats.append(_format_of(options, None))
+    return formats
 
 
 def _content(view: View, chosen: ChosenFlows, options: FlowOptions) -> Export:

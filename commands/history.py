@@ -85,7 +85,9 @@ def history_entries(
         for revision, files in islice(found, limit)
     ]
     if subject and not entries and not subject.is_known:
-        raise InputError(f"There is no station or series {name}. {suggest(str(name), subject.known)}")
+        raise InputError(f"There is no station or series {name}. {suggest(str(name), subject.known)}").settled_by(
+            "name"
+        )
     return entries[::-1]
 
 

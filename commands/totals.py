@@ -56,7 +56,7 @@ def totals(folder: WorkspaceFolder, options: TotalsOptions) -> ResultList[Period
     rows = ResultList(row for own in found for row in own)
     if options.output and found:
         with writing(view.root, options.output):
-            write_rows(_arrow_table(rows, options), options.output, view.revised, "totals", options.decimals)
+            write_rows(arrow_table(rows, options), options.output, view.revised, "totals", options.decimals)
     if error := combined_error(errors.values()):
         raise error.with_result(rows)
     return rows
@@ -73,7 +73,7 @@ def _totals(view: View, chosen: ChosenFlows, by: Period, days: Ints, units: Outp
     return [one for daily in series for one in by_period(daily, by, month, running, chosen.units_of(daily), units)]
 
 
-def _arrow_table(rows: Sequence[PeriodTotals], options: TotalsOptions) -> pa.Table:
+def arrow_table(rows: Sequence[PeriodTotals], options: TotalsOptions) -> pa.Table:
     """Return the totals as an Arrow table with an explicit schema, so that all-null columns keep their types."""
     hints, schema = get_type_hints(PeriodTotals), {}
     for key, field in json_fields(PeriodTotals).items():

@@ -150,9 +150,9 @@ def with_home(path: str | os.PathLike[str]) -> str:
     return os.path.expanduser(path)  # noqa: PTH111
 
 
-def file_stem(name: str) -> str:
+def file_stem(name: str, longest: int = 60) -> str:
     """Return a name unchanged if it is a safe file name everywhere, or else sanitised and with a checksum added."""
-    plain = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:60].strip("_-")
+    plain = re.sub(r"[^A-Za-z0-9_-]+", "_", name)[:longest].strip("_-")
     if plain == name and not _RESERVED_ON_WINDOWS.fullmatch(name):
         return name
     return (plain or "name") + checksum_ending(name)

@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from pumpflow.commands.history import status_of, what_of
 from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName
 from pumpflow.plumbing.wording import count
+from pumpflow.reports.page import number
 from pumpflow.schemas.reading_options import ReadingOptions
 from pumpflow.web.forms import fields_of
 from pumpflow.web.transfers import MOST_MB
@@ -44,7 +45,7 @@ def _environment() -> Environment:
         finalize=lambda value: as_labels(value) if type(value) is str else value,
     )
     environment.filters.update(
-        counted=count, bars=_bars, flow=_flow, status=status_of, what=what_of, worded=in_page_terms
+        counted=count, number=number, bars=_bars, flow=_flow, status=status_of, what=what_of, worded=in_page_terms
     )
     environment.filters.update(
         segment=lambda name: quote(name, safe=""), field_of=lambda name, command: fields_of(command)[name]

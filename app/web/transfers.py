@@ -75,7 +75,7 @@ class Downloads:
     def make(self, name: str, write: Callable[[Path], object]) -> dict[str, str]:
         """Have a file written under the plain letters of a name, and return the reply by which a page fetches it."""
         key = secrets.token_hex(16)
-        file = Path(self._folder.name, key, _plain(name.replace("/", "_").replace("\\", "_")))
+        file = Path(self._folder.name, key, _plain(name.replace("/", "_").replace("\\", "_"), longest=150))
         file.parent.mkdir(parents=True)
         try:
             write(file)
@@ -99,9 +99,9 @@ class Downloads:
         self._folder.cleanup()
 
 
-def _plain(name: str) -> str:
+def _plain(name: str, longest: int = 60) -> str:
     stem, *endings = re.sub(r"[^\w.-]+", "_", PureWindowsPath(name).name).strip(".").split(".")
-    stem = file_stem(stem or "upload") if stem.isascii() else stem[:40]
+    stem = file_stem(stem or "upload", longest) if stem.isascii() else stem.encode()[:longest].decode(errors="ignore")
     return ".".join([stem, *(ending[:10] for ending in endings[-3:] if ending)])
 
 

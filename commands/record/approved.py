@@ -18,6 +18,7 @@ from pumpflow.commands.record.ownerless import refuse_if_renamed
 from pumpflow.commands.record.view import View
 from pumpflow.plumbing.clock import date_ranges
 from pumpflow.plumbing.mentions import command_line, mention
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.arrays import Ints
 from pumpflow.schemas.correction import Correction
@@ -129,7 +130,7 @@ class PublishedFlows:
     def about_differing(self, differing: Ints) -> str:
         """Return a warning of how much these approved days would differ if they were computed today."""
         changes = DailyChanges.between(self.frozen.on(differing), self.flows.daily(self._station.in_use).on(differing))
-        sizes = [f"{changes.volume_change_acft:+z,.2f} ac-ft"] * bool(changes.changed.any())
+        sizes = [_volume_change(changes, self._station)] * bool(changes.changed.any())
         kinds = {"lost": changes.lost, "recovered": changes.recovered, "requalified": changes.requalified}
         sizes += [f"{days.sum():,} {kind}" for kind, days in kinds.items() if days.any()]
         return (
@@ -215,9 +216,13 @@ def about_lifted_approvals(before: View, after: View) -> Iterator[str]:
         exports = (PublishedFlows(StationFlows(view, name, warns=False)).daily() for view in (before, after))
         with suppress(InputError):  # then it has no export
             if old != new and (changes := DailyChanges.between(*exports)).revised.any():
-                size = f"{count(int(changes.revised.sum()), 'day')} ({changes.volume_change_acft:+z,.2f} ac-ft)"
+                size = f"{count(int(changes.revised.sum()), 'day')} ({_volume_change(changes, station)})"
                 command = command_line("diff", since=before.snapshot.number)
                 yield f"{name}: the export changes on {size}. See `{command}`."
+
+
+def _volume_change(changes: DailyChanges, station: Station) -> str:
+    return OutputUnits(station.system).amount("acft", changes.volume_change_acft, "+z,.2f")
 
 
 def _first_series_used(view: View, station: Station, series: Collection[str]) -> str | None:

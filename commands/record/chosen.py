@@ -161,8 +161,7 @@ class ChosenFlows:
                 yield Breakpoints(*names, *columns)
 
     def _group_members(self, view: View, name: str) -> list[tuple[int, "ChosenFlows"]]:
-        if self._options.by_unit or not self._options.is_daily:
-            raise InputError(f"{name} is a group, which has only daily flows, and no units. Name one of its stations.")
+        refuse_what_a_group_lacks(view, name, self._options)
         return for_members(
             view, name, lambda member: ChosenFlows(view, member, self._options, self.dates, self._what_if)
         )
@@ -182,6 +181,11 @@ class ChosenFlows:
         if self._is_published:
             return PublishedFlows(self.flows).origins(daily)
         return [FlowBasis(self.flows, daily.rating_set, daily.day)]
+
+
+def refuse_what_a_group_lacks(view: View, name: str, options: FlowOptions) -> None:
+    if name in view.settings.groups and (options.by_unit or not options.is_daily):
+        raise InputError(f"{name} is a group, which has only daily flows, and no units. Name one of its stations.")
 
 
 class _WhatIfFlows(StationFlows):
