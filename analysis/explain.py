@@ -1,5 +1,6 @@
 """How a daily flow is made up: each unit's day, segment by segment, and the reasons for its qualifier."""
 
+from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -14,6 +15,7 @@ from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import Plan
 from pumpflow.engine.window import Window
 from pumpflow.plumbing.clock import DAY_MS, HOUR_MS
+from pumpflow.plumbing.wording import listed
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.rating import Rating
@@ -29,6 +31,18 @@ _FLOWS = flags.RATED | flags.SIPHON
 _READS_STAGES = _FLOWS | flags.IMPLAUSIBLE_STAGES
 _SILENT = "speed unknown: its log is silent"
 _FALSE_SPEEDS = [state for bits, state in flags.IMPLAUSIBILITIES.items() if bits & flags.IMPLAUSIBLE_SPEED]
+_WHY_UNKNOWN = {  # by the name of a cause. Each follows the names of the units
+    "outside_record": "had no record for {hours}, before the first reading or after the last",
+    "speed_unknown": "may or may not have run for {hours}, as {drive} had no usable reading",
+    "long_hold_without_headwater": "had no new reading of {drive} or of headwater {headwater} for {hours}",
+    "no_rating": "{ran} for {hours} with no rating in force",
+    "headwater_unknown": "{ran} for {hours} while headwater {headwater} had no usable reading",
+    "tailwater_unknown": "{ran} for {hours} while tailwater {tailwater} had no usable reading",
+    "input_unknown": "had no usable reading of a siphon or other input for {hours}",
+    "unknown_code": "had readings with a code or quality of unknown meaning for {hours}",
+    "implausible": "had an implausible reading for {hours}",
+}
+_MOST_CAUSES = 4
 
 
 class Segment(Result):
@@ -53,6 +67,7 @@ class UnitDay(Result):
     siphoning: list[tuple[datetime, datetime]]  # the start and end of each time that it stood with its siphon open
     ratings: list[Rating]  # the ratings in force that day
     segments: list[Segment]  # every segment of its day
+    _why_unknown: tuple[str, ...] = ()
 
 
 def explain_day(inputs: StationInputs, plan: Plan, day: int) -> list[UnitDay]:
@@ -60,17 +75,50 @@ def explain_day(inputs: StationInputs, plan: Plan, day: int) -> list[UnitDay]:
     return [_unit_day(window, unit, list(window.segments(unit, timeline))) for unit, timeline in enumerate(plan)]
 
 
-def reasons_for(qualifier: str, coverage: float, bits: int, min_coverage: float) -> Iterator[str]:
+def reasons_for(
+    qualifier: str, coverage: float, bits: int, min_coverage: float, units: Sequence[UnitDay]
+) -> Iterator[str]:
     """Yield a sentence for a day's qualifier, and one for each of its flags."""
     if coverage < 1:
-        causes = "; ".join(flags.cause_text(cause, bits) for cause in flags.cause_names(bits))
-        yield f"{qualifier}: only {coverage:.1%} of the day is known ({causes}), and min_coverage is {min_coverage:g}."
+        what = "the day has no flow" if qualifier == "M" else "the flow is a mean over part of the day"
+        known = f"Only {coverage:.1%} of the day is known" if coverage else "None of the day is known"
+        least = "all of it" if min_coverage == 1 else f"{100 * min_coverage:g}%" if min_coverage else "some of it"
+        yield f"{qualifier}: {what}, because {_causes(units)}. {known}, and the station needs {least} (min_coverage)."
     elif qualifier:
         decisive = flags.flag_names(bits & (flags.MAKE_AN_ESTIMATE if qualifier == "E" else flags.PROVISIONAL))
         yield f"{qualifier}: the day is flagged {' and '.join(decisive)}."
     if bits & flags.SILENCE:
         yield "A speed's log is silent for longer than its steady step, or max_speed_gap_hours, allows."
     yield from (f"{name}: {flags.FLAGS[name][1]}." for name in flags.flag_names(bits))
+
+
+def _causes(units: Sequence[UnitDay]) -> str:
+    """Say why the units' flows are unknown, naming together the units that have the same cause."""
+    names = defaultdict(list)
+    for unit in units:
+        for why in unit._why_unknown:
+            names[why].append(unit.name)
+    causes = [f"unit{'s' * (len(own) > 1)} {listed(own)} {why}" for why, own in names.items()]
+    return listed(causes, _MOST_CAUSES, "; ")
+
+
+def _why_unknown(window: Window, unit: int, periods: list[Segments]) -> Iterator[str]:
+    """Yield each cause of a unit's unknown flow in words, with how long it lasted."""
+    lengths = Counter[tuple[str, str]]()
+    for period in periods:
+        is_unknown = period.flags & flags.UNKNOWN != 0
+        for bits in np.unique(period.flags[is_unknown]).tolist():
+            ran = "siphoned" if bits & flags.PUMP_STOPPED else "ran"
+            for cause in flags.cause_names(bits):
+                lengths[cause, ran] += int(np.diff(period.time)[period.flags == bits].sum())
+    gauges = {role: gauge.name for role, gauge in window.inputs.unit_gauges[unit].items()}
+    names = defaultdict(str, gauges, drive=window.inputs.drives[unit].gauge.name)
+    for (cause, ran), ms in lengths.most_common():
+        yield _WHY_UNKNOWN[cause].format_map(names | {"ran": ran, "hours": hours_text(ms / HOUR_MS)})
+
+
+def hours_text(hours: float) -> str:
+    return f"{hours:.2f} h" if hours >= 0.01 else f"{3600 * hours:.3g} s"
 
 
 def _unit_day(window: Window, unit: int, periods: list[Segments]) -> UnitDay:
@@ -86,6 +134,7 @@ def _unit_day(window: Window, unit: int, periods: list[Segments]) -> UnitDay:
         siphoning=_spans_where(segments, lambda segment: "siphon" in segment.flags),
         ratings=list(dict.fromkeys(period.rating for period in periods if period.rating)),
         segments=segments,
+        _why_unknown=tuple(_why_unknown(window, unit, periods)),
     )
 
 

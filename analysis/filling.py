@@ -19,6 +19,7 @@ from pumpflow.engine.gauges import convert_datum
 from pumpflow.engine.series import NO_READINGS, Readings, Series, joined
 from pumpflow.plumbing.clock import DAY_MS, FOREVER, HOUR_MS, Span, span_text, time_text, to_datetime
 from pumpflow.plumbing.mentions import mention
+from pumpflow.plumbing.unit_systems import US, OutputUnits
 from pumpflow.plumbing.wording import count
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
@@ -40,6 +41,7 @@ class StageSource(NamedTuple):
     offsets_ft: Mapping[int, Mapping[str, float]]  # those that convert its datums, by the time from which they hold
     max_gap_ms: int
     range_ft: tuple[float, float]  # of the stages that can be true
+    units: OutputUnits = US  # in which messages give its stages
 
     def shifts(self, time: Ints, bits: Bytes) -> Floats:
         """Return what must be added to readings with these times and statuses, to convert their datums."""
@@ -251,13 +253,14 @@ def plan_filling(target: StageSource, spans: Sequence[Span], method: FillMethod)
             break
         other = GoodStages.read(way.source, *around) if way.source else None
         for gap in open_gaps:
-            why, (first, last) = _why_not(stage, gap, way.name, other, method), map(to_datetime, stage.times(gap))
+            why = _why_not(stage, gap, way.name, other, method, target.units)
+            first, last = map(to_datetime, stage.times(gap))
             outcomes[gap] = Gap(first, last, None if why else way.name, why)
             if not why:
                 filled[gap] = stage.filling(gap, other)
-                warnings += _estimate_warnings(target.series.id, stage, gap, way.name, other)
+                warnings += _estimate_warnings(target, stage, gap, way.name, other)
         tests += [way.back_test] if way.back_test and not filled.keys().isdisjoint(open_gaps) else []
-    warnings += _back_test_warnings(target.series.id, tests) if filled else ()
+    warnings += _back_test_warnings(target, tests) if filled else ()
     readings = joined([NO_READINGS, *(filled[gap] for gap in sorted(filled))])
     return Filling(readings, list(outcomes.values()), tests, warnings)
 
@@ -278,7 +281,7 @@ def _ways(tester: _BackTester, method: FillMethod, around: Span) -> Iterator[_Wa
 
 
 def _why_not(
-    stage: GoodStages, gap: Rows, name: str | None, other: GoodStages | None, method: FillMethod
+    stage: GoodStages, gap: Rows, name: str | None, other: GoodStages | None, method: FillMethod, units: OutputUnits
 ) -> str | None:
     """Return the reason that the given method cannot fill a gap, or None if it can."""
     first, last = stage.times(gap)
@@ -291,38 +294,42 @@ def _why_not(
         return f"it is longer than {most_hours:g} hours, and {no_gauge if method.is_auto else needs}"
     if not stage.has_one_datum(gap):
         return "its ends are in two datums, and no station gives navd88_minus_ngvd29_ft"
+    range_key = units.key("stage_range_ft")
     if not stage.is_plausible(first, last):
-        return "a reading at its end is outside stage_range_ft or far outside its series, and must be corrected first"
+        return f"a reading at its end is outside {range_key} or far outside its series, and must be corrected first"
     if other and not (other.is_measured if method.is_auto else other.is_known)(first, last):
         return f"{name} is not known throughout it"
-    return f"{name} is outside stage_range_ft in it" if other and not other.is_plausible(first, last) else None
+    return f"{name} is outside {range_key} in it" if other and not other.is_plausible(first, last) else None
 
 
 def _estimate_warnings(
-    series: str, stage: GoodStages, gap: Rows, name: str | None, other: GoodStages | None
+    target: StageSource, stage: GoodStages, gap: Rows, name: str | None, other: GoodStages | None
 ) -> Iterator[str]:
     """Yield warnings if a gap's estimates are based on a sudden jump, or on another gauge's estimates.
 
     A sensor often gives a wild value as it fails, and the spike check cannot detect it without a later reading.
     """
-    first, last = stage.times(gap)
+    series, (first, last) = target.series.id, stage.times(gap)
     its_gap = f"the estimates for {series} {span_text(first, last)}"
     jumps = [(series, stage.jump(first - 1, last + 1)), *([(name, other.jump(first, last))] if other else [])]
     for gauge, (time, size_ft) in ((gauge, jump) for gauge, jump in jumps if jump):
+        size = target.units.amount("ft", size_ft, ".2f")
         yield (
-            f"{gauge} jumps by {size_ft:.2f} ft at {time_text(time)}, and {its_gap} follow that. "
+            f"{gauge} jumps by {size} at {time_text(time)}, and {its_gap} follow that. "
             "If it is a fault, correct it before you fill."
         )
     if other and not other.is_measured(first, last):
         yield f"{name} is itself estimated there, so {its_gap} may be worse than the back-test says."
 
 
-def _back_test_warnings(series: str, tests: Sequence[BackTest]) -> Iterator[str]:
+def _back_test_warnings(target: StageSource, tests: Sequence[BackTest]) -> Iterator[str]:
     """Yield warnings if filling from another gauge tested worse than a straight line, or if no test was possible."""
+    series, units = target.series.id, target.units
     for test in (test for test in tests if not round(test.error_ft, 2) <= round(test.line_error_ft, 2)):
+        own, line = (units.amount("ft", error, units.spec(".2f")) for error in (test.error_ft, test.line_error_ft))
         yield (
-            f"{test.like} fills {series} worse than a straight line does: by {test.error_ft:.2f} ft against "
-            f"{test.line_error_ft:.2f} ft, over {count(test.stretches, 'known stretch', 'known stretches')}. "
+            f"{test.like} fills {series} worse than a straight line does: by {own} against "
+            f"{line}, over {count(test.stretches, 'known stretch', 'known stretches')}. "
             f"Try {mention(like='auto')}."
         )
     if not tests:

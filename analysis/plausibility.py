@@ -20,6 +20,7 @@ from pumpflow.engine.series import Readings, in_pieces
 from pumpflow.engine.timeline import periods_in, plan_of
 from pumpflow.plumbing.clock import ALWAYS, DAY_MS, Span, joined_spans, time_text, to_date
 from pumpflow.plumbing.mentions import mention
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.correction import Correction
@@ -56,6 +57,7 @@ def refuse_implausible(
             for limit in (*_far_limits(use, before, after), *_limits(use, before, own)):
                 if found := _first_made_implausible(use, limit, before, after):
                     time, value = found
+                    value = OutputUnits(use.station.system).value("ft", value) if use.role in STAGES else value
                     raise _refusal(
                         next((one for one in reversed(own) if one.overlaps(time, time + 1)), own[-1]),
                         f"its reading of {value:,.10g} at {time_text(time)} would be implausible",
@@ -74,10 +76,11 @@ def refuse_implausible_heads(
                 plan = plan_of(station, station.in_use)
                 ratings = filter(None, (period.rating for timeline in plan for period in periods_in(timeline, *span)))
                 most = min(rating.most_head_ft for rating in ratings)
+                heads = _lengths_text(station, -most, most, ",.1f")
                 raise _refusal(
                     correction,
                     f"the head on {to_date(day)} would be implausible",
-                    f"At {station.name}, the plausible range is {-most:,.1f} to {most:,.1f} ft, twice the shutoff head",
+                    f"At {station.name}, the plausible range is {heads}, twice the shutoff head",
                 )
 
 
@@ -104,10 +107,12 @@ def _limits(use: Use, before: CorrectedSeries, corrections: Sequence[Correction]
 
 def _limits_of_station(use: Use) -> Iterator[_Limit]:
     if use.role in STAGES:
-        yield _between(use.span, *use.station.stage_range_ft, "ft, from stage_range_ft")
+        ends, key = use.station.stage_range_ft, OutputUnits(use.station.system).key("stage_range_ft")
+        yield _between(use.span, *ends, f"{_lengths_text(use.station, *ends)}, from {key}")
     for start, stop, rating, _ in use.speed_periods():
         if rating:
-            yield _between((start, stop), *rating.plausible_speeds, f"{rating.speed_unit or 'rpm'}, from its rating")
+            (low, high), unit = rating.plausible_speeds, rating.speed_unit or "rpm"
+            yield _between((start, stop), low, high, f"{low:,g} to {high:,g} {unit}, from its rating")
 
 
 def _status_limits(use: Use, series: CorrectedSeries) -> Iterator[_Limit]:
@@ -134,14 +139,18 @@ def _far_limits(use: Use, before: CorrectedSeries, after: CorrectedSeries) -> It
     values = (_in_stations_datum(use, after, piece) for piece in in_pieces(after, *use.span))
     near = (value[~(now_far(value) | np.isin(value, marker_like(value, after.unit)))] for value in values)
     ends = np.array([extremes_of(value) for value in near])
-    words = (
-        f"{ends[:, 0].min() - FAR_FT:,g} to {ends[:, 1].max() + FAR_FT:,g} ft, within {FAR_FT:g} ft of most readings"
-    )
-    yield _Limit(use.span, now_far, words, were_far)
+    stages = _lengths_text(use.station, ends[:, 0].min() - FAR_FT, ends[:, 1].max() + FAR_FT)
+    far = OutputUnits(use.station.system).amount("ft", FAR_FT, ".3g")
+    yield _Limit(use.span, now_far, f"{stages}, within {far} of most readings", were_far)
 
 
-def _between(span: Span, low: float, high: float, unit_and_source: str) -> _Limit:
-    return _Limit(span, lambda value: (value < low) | (value > high), f"{low:,g} to {high:,g} {unit_and_source}")
+def _between(span: Span, low: float, high: float, words: str) -> _Limit:
+    return _Limit(span, lambda value: (value < low) | (value > high), words)
+
+
+def _lengths_text(station: Station, low_ft: float, high_ft: float, spec: str = ",g") -> str:
+    units = OutputUnits(station.system)
+    return f"{units.value('ft', low_ft):{spec}} to {units.amount('ft', high_ft, spec)}"
 
 
 def _first_made_implausible(

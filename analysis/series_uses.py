@@ -10,6 +10,7 @@ from pumpflow.engine.gauges import STAGES, Link, spans_of_entries
 from pumpflow.engine.series import Series
 from pumpflow.engine.timeline import Period, periods_in, plan_of
 from pumpflow.plumbing.clock import ALWAYS, FOREVER, HOUR_MS, Span
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.units import is_as_large_as
 from pumpflow.schemas.station import ARCHIVE, EARTHLY_STAGES_FT, METER, SeriesList, Station
 from pumpflow.schemas.status import ANY_DATUM
@@ -134,4 +135,5 @@ class SeriesUses:
             offsets or (otherwise.offsets_ft if otherwise else {}),
             max_gap_ms,
             (low, high),
+            OutputUnits("si" if {station.system for station in stations} == {"si"} else "us"),
         )

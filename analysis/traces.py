@@ -6,6 +6,7 @@ reading.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from math import isfinite
 from typing import NamedTuple
 
 import numpy as np
@@ -15,12 +16,14 @@ from pumpflow.engine.series import Readings
 from pumpflow.engine.timeline import periods_in, plan_of
 from pumpflow.kernels.extremes import find_extremes
 from pumpflow.plumbing.clock import DAY_MS, FOREVER, Span, joined_spans
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import Station
 
 _MOST_LABELLED_BANDS = 150
 _MOST_LABEL_CHARACTERS = 200
+_MOST_DAYS_A_COLUMN = 3
 
 
 class Trace(Result):
@@ -54,6 +57,8 @@ class Traces(Result):
     sources: list[str]  # the files that readings came from
     gauges: dict[str, str]  # the station's own series, each with its role
     neighbours: dict[str, str]  # the series that `check` compares each gauge with
+    day_ms: list[int]  # the start of each day in the span, or of evenly spaced days if there are over 3 to a pixel
+    daily: dict[str, list[float | None]]  # the flow on each of those days, by the name of each line of daily flows
     problems: list[str] = field(default_factory=list)  # why anything is not drawn
 
 
@@ -71,6 +76,12 @@ class Columns(NamedTuple):
     def edges(self) -> Ints:
         return self.start + (self.stop - self.start) * np.arange(self.number + 1) // self.number
 
+    @property
+    def days(self) -> Ints:
+        """The days that can be pointed at: all of the span's, or evenly spaced ones if each bin has many."""
+        every = np.arange(self.start // DAY_MS, -(-self.stop // DAY_MS))
+        return every[:: -(-len(every) // (_MOST_DAYS_A_COLUMN * self.number))]
+
 
 @dataclass(frozen=True)
 class Line:
@@ -83,6 +94,10 @@ class Line:
     max_gap_ms: int | None = None  # None if each value holds until the next
     series: str | None = None
     marks: list[tuple[str, str]] | None = None  # each point's codes and source, if none was left out
+    means: tuple[Ints, Floats] | None = None  # the days and their flows, if it is a line of daily flows
+
+    def of_daily_flows(self, day: Ints, mean: Floats, columns: Columns) -> "Line":
+        return replace(self, points=steps_of(day, mean, columns), means=(day, mean))
 
     def outlined(self, columns: Columns) -> "Line":
         return replace(self, points=outline(self.points, columns), marks=None)
@@ -151,8 +166,21 @@ def steps_of(day: Ints, mean: Floats, columns: Columns) -> Readings:
     """Return daily means as the points of a step line, one at each midnight, with NaN for an absent day."""
     every = np.arange(columns.start // DAY_MS, -(-columns.stop // DAY_MS) + 1)
     every = every[(day[0] <= every) & (every <= day[-1] + 1)] if len(day) else every[:0]
-    value = np.append(mean, np.nan)[np.where(np.isin(every, day), day.searchsorted(every), -1)]
-    return outline(points_of(every * DAY_MS, value), columns)
+    return outline(points_of(every * DAY_MS, _means_on(every, day, mean)), columns)
+
+
+def daily_values(lines: Sequence[Line], days: Ints, units: OutputUnits) -> dict[str, list[float | None]]:
+    """Return the flows of each daily line on some days, rounded as `explain` prints them."""
+    spec = units.spec(".3f")
+    flows = {line.name: units.value("cfs", _means_on(days, *line.means)) for line in lines if line.means}
+    return {
+        name: [float(f"{flow:{spec}}") if isfinite(flow) else None for flow in own.tolist()]
+        for name, own in flows.items()
+    }
+
+
+def _means_on(wanted: Ints, day: Ints, mean: Floats) -> Floats:
+    return np.append(mean, np.nan)[np.where(np.isin(wanted, day), day.searchsorted(wanted), -1)]
 
 
 def summed_meters(meters: Sequence[Gauge], start: int, stop: int) -> Readings:

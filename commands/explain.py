@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, datetime
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +16,7 @@ from pumpflow.analysis.explain import (
     Segment,
     UnitDay,
     explain_day,
+    hours_text,
     merged_segments,
     reasons_for,
     results_from_columns,
@@ -55,6 +56,17 @@ from pumpflow.store.ledger.events import Reload
 from pumpflow.store.stored_flows import standing_reloads
 
 _MOST_ROWS = 30
+SEGMENT_COLUMNS = [
+    "from",
+    "to",
+    ">speed",
+    ">headwater ft",
+    ">tailwater ft",
+    ">head ft",
+    ">flow cfs",
+    ">share cfs",
+    "state",
+]
 
 
 class ExplainOptions(PastOptions, UnitsOptions):
@@ -93,6 +105,12 @@ class SourceFile(Result):
 
 class ArchivedDay(Result):
     flow_cfs: float  # the flow in the archive, reloads included
+    qualifier: str  # the qualifier of that flow
+
+
+class ProposedDay(Result):
+    rating_set: str  # the station's proposed set
+    flow_cfs: float  # the flow that it gives
     qualifier: str  # the qualifier of that flow
 
 
@@ -140,6 +158,7 @@ class Explanation(Result):
     corrections: list[CorrectionEntry]  # the corrections that overlap these readings
     raw: bool  # whether corrections were ignored
     approval: ApprovedDay | None  # the approval, if the day is approved
+    proposed: ProposedDay | None  # the proposed set's value, if the station has such a set and it was not applied
 
     def headline(self) -> str:
         return _first_line(self, OutputUnits())
@@ -157,7 +176,7 @@ def explain(folder: WorkspaceFolder, options: ExplainOptions) -> Explanation:
         )
     warn_of_ownerless(flows.view, Reload)
     flow, qualifier, coverage, bits = _values_on(whole, day)
-    readings = list(_readings(flows, day))
+    readings, units = list(_readings(flows, day)), explain_day(flows.inputs, flows.plan(whole.rating_set), day)
     return Explanation(
         station=station.name,
         date=when,
@@ -167,15 +186,16 @@ def explain(folder: WorkspaceFolder, options: ExplainOptions) -> Explanation:
         qualifier=qualifier,
         coverage=coverage,
         flags=flags.flag_names(bits),
-        reasons=list(reasons_for(qualifier, coverage, bits, station.min_coverage)),
+        reasons=list(reasons_for(qualifier, coverage, bits, station.min_coverage, units)),
         archive=_archived(flows, day),
         reload=_reloaded(flows, day),
-        units=explain_day(flows.inputs, flows.plan(whole.rating_set), day),
+        units=units,
         sources=list(_sources(flows, readings)),
         readings=readings,
         corrections=flows.corrections([(day * DAY_MS, (day + 1) * DAY_MS)]),
         raw=view.raw,
         approval=_approved(flows, day),
+        proposed=_proposed(flows, whole.rating_set, day),
     )
 
 
@@ -233,6 +253,15 @@ def _archived(flows: StationFlows, day: int) -> ArchivedDay | None:
     return ArchivedDay(*_values_on(archive, day)[:2]) if day in archive.day else None
 
 
+def _proposed(flows: StationFlows, applied: str, day: int) -> ProposedDay | None:
+    if not (name := flows.station.proposed) or name == applied:
+        return None
+    try:
+        return ProposedDay(name, *_values_on(flows.daily(name), day)[:2])
+    except InputError:  # `check` reports a set that gives no flows
+        return None
+
+
 def _approved(flows: StationFlows, day: int) -> ApprovedDay | None:
     frozen = PublishedFlows(flows).frozen
     if not (seal := frozen.seals.get(day)):
@@ -269,9 +298,13 @@ def _text(whole: Explanation, options: ExplainOptions) -> Lines:
         yield from _reload_lines(found.reload, units)
     elif found.archive:
         yield f"Archive: {_flow(found.archive.flow_cfs, units, found.archive.qualifier)}"
-    for unit in whole.units:
-        yield from _unit_lines(units.converted(replace(unit, segments=[])), found.date, units)
-        yield from _segment_table(unit.segments, found.date, options.full, units)
+    if found.proposed:
+        flow = _flow(found.proposed.flow_cfs, units, found.proposed.qualifier)
+        yield f"Proposed: {flow}, from set {found.proposed.rating_set}"
+    for unit in units_in_words(whole, options):
+        yield f"\n{unit.summary}"
+        yield from (f"  {note}" for note in unit.notes)
+        yield from table(SEGMENT_COLUMNS, unit.rows, "  ", units=units)
     if found.corrections:
         yield "\nCorrections:"
         yield from corrections_table(found.corrections, "  ")
@@ -311,34 +344,52 @@ def _reload_lines(reload: ReloadedDay, units: OutputUnits) -> Lines:
     yield f"  Recomputed: {'that set gives no flow today' if math.isnan(reload.recomputed_cfs) else today}"
 
 
-def _unit_lines(unit: UnitDay, day: date, units: OutputUnits) -> Lines:
+class UnitInWords(NamedTuple):
+    """A unit's day, as the command and the workbench show it."""
+
+    summary: str
+    notes: list[str]
+    rows: list[list[str]]  # under SEGMENT_COLUMNS
+
+
+def units_in_words(found: Explanation, options: ExplainOptions) -> Iterator[UnitInWords]:
+    units = options.output_units
+    for whole in found.units:
+        unit, segments = units.converted(replace(whole, segments=[])), whole.segments
+        notes = list(_rating_lines(unit, units))
+        if not options.full:
+            segments = merged_segments(segments, _kept_apart_by)
+            if len(segments) > _MOST_ROWS:
+                notes.append(f"{len(whole.segments):,} segments, gathered by hour; {mention(full=True)} lists each.")
+                segments = merged_segments(segments, lambda segment: segment.start.hour)
+        rows = [_row(segment, found.date, units) for segment in units.converted(segments)]
+        yield UnitInWords(_unit_summary(unit, found, units), notes, rows)
+
+
+def _unit_summary(unit: UnitDay, found: Explanation, units: OutputUnits) -> str:
     runs, siphoning = (
-        listed([f"{_clock(start, day)} to {_clock(end, day)}" for start, end in spans])
+        listed([f"{_clock(start, found.date)} to {_clock(end, found.date)}" for start, end in spans])
         for spans in (unit.runs, unit.siphoning)
     )
-    known = f" over the {unit.coverage:.1%} of the day that is known" if 0 < unit.coverage < 1 else ""
+    flow = _flow(unit.mean_cfs, units)
+    if unit.coverage < 1 and math.isnan(found.flow_cfs):
+        flow = f"its flow is unknown for {hours_text(24 * (1 - unit.coverage))}"
+    elif unit.coverage < 1:
+        flow += f" over the {unit.coverage:.1%} of the day that is known"
     ran = f"Ran {unit.run_hours:.2f} h: {runs}." if runs else "No run is recorded."
     siphoned = f" Siphoned {siphoning}." if siphoning else ""
-    yield f"\nUnit {unit.name}: {_flow(unit.mean_cfs, units)}{known}. {ran}{siphoned}"
+    return f"Unit {unit.name}: {flow}. {ran}{siphoned}"
+
+
+def _rating_lines(unit: UnitDay, units: OutputUnits) -> Lines:
     for rating in unit.ratings:
         form = rating.form_text()
         stop = ";" if ";" in form else ","  # after a table's lists
         outlet = "" if rating.outlet_ft is None else f"{stop} centerline {rating.outlet_ft:g} {units.label('ft')}"
-        yield f"  Rating of {rating.label()}. {form}{outlet}"
+        yield f"Rating of {rating.label()}. {form}{outlet}"
         if rating.siphon:
-            yield f"  {rating.siphon.text()}"
-        yield f"  Source: {rating.source or 'not given'}"
-
-
-def _segment_table(every: list[Segment], day: date, full: bool, units: OutputUnits) -> Lines:
-    segments = every
-    if not full:
-        segments = merged_segments(every, _kept_apart_by)
-        if len(segments) > _MOST_ROWS:
-            yield f"  {len(every):,} segments, gathered by hour; {mention(full=True)} lists each."
-            segments = merged_segments(segments, lambda segment: segment.start.hour)
-    header = ["from", "to", ">speed", ">headwater ft", ">tailwater ft", ">head ft", ">flow cfs", ">share cfs", "state"]
-    yield from table(header, (_row(segment, day, units) for segment in units.converted(segments)), "  ", units=units)
+            yield rating.siphon.text()
+        yield f"Source: {rating.source or 'not given'}"
 
 
 def _kept_apart_by(segment: Segment) -> object:

@@ -10,6 +10,7 @@ from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 from pydantic import field_validator
 
 from pumpflow.analysis.checks.neighbour import daily_differences
@@ -20,6 +21,7 @@ from pumpflow.analysis.traces import (
     Line,
     Traces,
     bands_in_view,
+    daily_values,
     metered_days,
     outlet_lines,
     outline,
@@ -84,6 +86,7 @@ if TYPE_CHECKING:
 
 _DIFFERENCE = "difference"  # the panel of a gauge's difference from its neighbour
 _MOST_DAYS_OF_BREAKPOINTS = 45
+_MOST_TABLE_ROWS = 2_000_000
 _MOST_TRACE_POINTS = 36_000  # which keeps their JSON under 1 MB
 _PLOT_WIDTH, _MOST_PLOT_POINTS = 10_000, 200_000  # No server is behind a plot, so it holds enough to zoom into.
 
@@ -157,6 +160,11 @@ def traces(folder: WorkspaceFolder, options: TracesOptions) -> Traces:
         return _Chart(view, options, options.width, options.raw).traces(pending.corrections)
 
 
+def drawn_readings(folder: WorkspaceFolder, options: DrawingOptions, series: str) -> pa.Table:
+    """Return every reading of a series that a chart has: corrected, and in the station's units and datum."""
+    return _Chart(folder.view(), options, width=1, with_raw=False).readings_table(series)
+
+
 class _SeriesReader:
     """Reads stored series into chart lines, downsampled to the chart's time span and width."""
 
@@ -180,12 +188,12 @@ class _SeriesReader:
         points = joined([NO_READINGS, *pieces])
         line = replace(line, points=entry.converted(points) if is_few else points, series=series.id)
         if is_few and 0 < len(points.time) <= self._most_marked:
-            return replace(line, marks=self._marks(series, points.time))
+            return replace(line, marks=self.marks(series, points.time))
         return line.outlined(self._columns)
 
     def daily(self, series: Series, line: Line) -> Line:
         readings = read_whole(series, self._columns.start - DAY_MS, self._columns.stop + DAY_MS)
-        return replace(line, points=steps_of(readings.time // DAY_MS, readings.value, self._columns), series=series.id)
+        return replace(line, series=series.id).of_daily_flows(readings.time // DAY_MS, readings.value, self._columns)
 
     def differences(self, entry: "_Entry", other: "_Entry") -> Readings:
         """Return the daily differences between two stages, as `check` computes them."""
@@ -207,7 +215,7 @@ class _SeriesReader:
 
         return (piece for pieces in in_threads(of_block, split_span(start, stop, BLOCK_MS)) for piece in pieces)
 
-    def _marks(self, series: Series, time: Ints) -> list[tuple[str, str]]:
+    def marks(self, series: Series, time: Ints) -> list[tuple[str, str]]:
         table = corrected_table(self.record, series.id, int(time[0]), int(time[-1]) + 1)
         rows = zip(*(table[name].to_pylist() for name in ("code", "quality", "load")), strict=True)
         marks = [(" ".join(filter(None, codes)), self._file_of(load)) for *codes, load in rows]
@@ -232,6 +240,11 @@ class _Entry(NamedTuple):
         if self.line.panel == "stage":
             convert_datum(readings, self.station.offsets_ft, self.series.datum)
         return readings
+
+    def datum_as_drawn(self, bits: int) -> str | None:
+        """Return the datum in which a reading with this status is drawn, or None if it is no stage."""
+        unconverted = set(datums_in(bits, self.series.datum)) - self.station.offsets_ft.keys()
+        return min(unconverted, default=self.station.datum) if self.line.panel == "stage" else None
 
     def read_from(self, record: CorrectedRecord, suffix: str, role: str) -> "_Entry":
         """Return the entry for another version of its series, such as the raw one."""
@@ -290,7 +303,33 @@ class _Chart:
                 for entry in self._own
                 if entry.role in STAGES and (neighbour := self._station.checks.of(entry.role).neighbour)
             },
+            day_ms=(self._columns.days * DAY_MS).tolist(),
+            daily=daily_values(lines, self._columns.days, self._units),
             problems=list(dict.fromkeys(self._problems)),
+        )
+
+    def readings_table(self, name: str) -> pa.Table:
+        start, stop, _ = self._columns
+        entry = next((one for one in (*self._own, *self._overlaid()) if one.series.id == name), None)
+        if not entry or not (rows := entry.series.rough_count(start, stop)):
+            raise InputError(f"{name} has no readings on this chart. Choose another series, or other dates.")
+        if rows > _MOST_TABLE_ROWS:
+            raise InputError(f"{name} has over {_MOST_TABLE_ROWS:,} readings on these dates. Choose fewer days.")
+        series, suffix = entry.series, {"stage": "ft", "flow": "cfs"}.get(entry.line.panel)
+        time, value, bits = entry.converted(read_whole(series, start, stop))
+        marks = _SeriesReader(self._flows.record, self._columns, 0).marks(series, time) if len(time) else []
+        datums = {one: entry.datum_as_drawn(one) for one in np.unique(bits).tolist()}
+        unit = self._units.label(suffix).replace("³", "3") if suffix else series.unit
+        return pa.table(
+            {
+                "series": [name] * len(time),
+                "time": pa.array(time, pa.timestamp("ms")),
+                "value": np.round(self._units.value(suffix, value) if suffix else value, 9),
+                "unit": [unit] * len(time),
+                "datum": [datums[one] for one in bits.tolist()],
+                "code": [code for code, _ in marks],
+                "source": [source for _, source in marks],
+            }
         )
 
     @contextmanager
@@ -444,8 +483,8 @@ class _Chart:
         if start >= stop:
             return
         means = np.concatenate(in_threads(partial(metered_days, gauges), split_span(start, stop, BLOCK_MS)))
-        points = steps_of(np.arange(start, stop, DAY_MS) // DAY_MS, means, columns)
-        yield Line(f"Metered, daily{of_units}", "flow", "metered", points)
+        line = Line(f"Metered, daily{of_units}", "flow", "metered", NO_READINGS)
+        yield line.of_daily_flows(np.arange(start, stop, DAY_MS) // DAY_MS, means, columns)
         if len(self._meters) > 1 and _shows_instants(columns):
             points = outline(summed_meters(gauges, columns.start, columns.stop), columns)
             yield Line(f"Metered{of_units}", "flow", "metered instants", points)
@@ -457,7 +496,7 @@ class _Chart:
 
 
 def _daily_lines(name: str, role: str, daily: Daily, columns: Columns) -> list[Line]:
-    return [Line(name, "flow", role, steps_of(daily.day, daily.flow, columns))] if len(daily) else []
+    return [Line(name, "flow", role, NO_READINGS).of_daily_flows(daily.day, daily.flow, columns)] if len(daily) else []
 
 
 def _shows_instants(columns: Columns) -> bool:

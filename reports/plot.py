@@ -12,7 +12,7 @@ import numpy as np
 import plotly.graph_objects as go
 
 from pumpflow.analysis.traces import Band, Trace, Traces
-from pumpflow.plumbing.clock import to_datetime, to_ms
+from pumpflow.plumbing.clock import DAY_MS, to_date, to_datetime, to_ms
 from pumpflow.plumbing.mentions import as_flags
 from pumpflow.reports import page
 from pumpflow.reports.page import is_synthetic
@@ -40,6 +40,7 @@ _STYLES = {  # the colour, width and dash of each role
 _BEHIND = ("tailwater", "meter")  # A tide would hide the headwater, and the meters the flows.
 _FURTHER_DASHES = ("dashdot", "8px,2px", "2px,5px", "12px,3px,2px,3px,2px,3px")
 _MOST_DASHED_STEPS = 2500  # Beyond this, dashes are too close to see, and slow to draw.
+_MOST_DAYS_OF_INSTANTS = 3  # in a figure whose flows at an instant can be pointed at
 _LANES = {"finding": ("Findings", _VERMILION), "correction": ("Corrected", _GREEN), "approved": ("Approved", _BLUE)}
 _MAIN_PANEL_PX = {"stage": 240, "flow": 170}  # These have a legend.
 _PANEL_PX, _LANES_PX, _GAP_PX = 55, 48, 14
@@ -71,6 +72,8 @@ def plot_figure(drawn: Traces, findings: Sequence[Finding], metadata: Mapping[st
             line = _line(trace, axes[trace.panel], seen[trace.panel, trace.role])
             if trace.role == "meter" and are_meters_grouped:
                 line.update(legendgroup="meters", showlegend=False)
+            if trace.name in drawn.daily or (trace.panel == "flow" and len(drawn.day_ms) > _MOST_DAYS_OF_INSTANTS):
+                line.update(hoverinfo="skip")  # Its nearest point would be shown in place of the day's flows.
             figure.add_trace(line)
             seen[trace.panel, trace.role] += 1
     if are_meters_grouped:
@@ -83,6 +86,8 @@ def plot_figure(drawn: Traces, findings: Sequence[Finding], metadata: Mapping[st
     ]
     for row, kind in enumerate(_LANES):
         figure.add_trace(_lane(kind, row, [*found, *drawn.bands]))
+    if drawn.daily:
+        figure.add_trace(_day_labels(drawn, axes["flow"]))
     for axis in set(axes.values()) - {line.yaxis for line in figure.data}:  # Plotly would drop an empty panel.
         figure.add_scatter(x=[None], y=[None], yaxis=axis, showlegend=False)
     return figure
@@ -153,6 +158,32 @@ def _line(trace: Trace, axis: str, earlier_alike: int) -> go.Scatter:
         legend=_legend_of(trace.panel),
         hoverlabel={"namelength": -1},
     )
+
+
+def _day_labels(drawn: Traces, axis: str) -> go.Heatmap:
+    """Return an invisible cell for each day, which gives that day's flows to whoever points at it."""
+
+    def label(place: int, day_ms: int) -> str:
+        flows = (f"{_plain(name)}: {_flow_text(own[place])}" for name, own in drawn.daily.items())
+        return "<br>".join([f"<b>{to_date(day_ms // DAY_MS)}</b>", *flows])
+
+    flows = [flow for trace in drawn.traces if trace.panel == "flow" for flow in trace.value if flow]
+    edges = np.clip([*drawn.day_ms, drawn.stop_ms], drawn.start_ms, drawn.stop_ms)
+    return go.Heatmap(
+        name="Days",
+        x=edges.astype("datetime64[ms]"),
+        y=[min([0, *flows]), 1.05 * max([0, *flows]) or 1],
+        z=[[0] * len(drawn.day_ms)],
+        text=[[label(*day) for day in enumerate(drawn.day_ms)]],
+        hovertemplate="%{text}<extra></extra>",
+        yaxis=axis,
+        opacity=0,
+        showscale=False,
+    )
+
+
+def _flow_text(flow: float | None) -> str:
+    return "missing" if flow is None else f"{flow:,}"
 
 
 def _lane(kind: str, row: int, bands: Sequence[Band]) -> go.Scatter:

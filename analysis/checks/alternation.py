@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pumpflow.engine.gauges import Gauge
+from pumpflow.engine.gauges import STAGES, Gauge
 from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, Span, joined_spans
 from pumpflow.plumbing.mentions import mention
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.station import Station
@@ -30,6 +31,9 @@ class Alternation(NamedTuple):
     @property
     def levels(self) -> str:
         return f"about {self.low:.4g} and {self.high:.4g}"
+
+    def scaled(self, factor: float) -> "Alternation":
+        return self._replace(low=factor * self.low, high=factor * self.high)
 
 
 def alternations(time: Ints, value: Floats, fewest_jumps: int = 5, least_share: float = 0) -> Iterator[Alternation]:
@@ -97,9 +101,11 @@ def alternating_spans(found: list[Alternation]) -> list[Span]:
 
 
 def alternation_findings(station: Station, gauge: Gauge, found: list[Alternation]) -> Iterator[Finding]:
+    factor = OutputUnits(station.system).value("ft", 1.0) if gauge.role in STAGES else 1.0
     for span in alternating_spans(found):
+        levels = found[0].scaled(factor).levels
         message = (
-            f"{gauge.role} {gauge.name} alternates between two levels, at first {found[0].levels}, as two gauges in "
+            f"{gauge.role} {gauge.name} alternates between two levels, at first {levels}, as two gauges in "
             "one series do. If so, revert their loads, and name each file's column with "
             + mention(columns={"FILE_COLUMN": "SERIES"})
         )

@@ -15,6 +15,7 @@ from pumpflow.engine.timeline import Plan
 from pumpflow.engine.window import Window
 from pumpflow.plumbing.clock import DAY_MS, Span, joined_spans, spans_where
 from pumpflow.plumbing.mentions import mention
+from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName, named_as_written
 from pumpflow.schemas import flags
 from pumpflow.schemas.arrays import Floats, Ints
 from pumpflow.schemas.errors import WrongSpeedError
@@ -28,7 +29,7 @@ USUAL_RATIOS = (0.7, 1.15)
 ODD_MONTHS = 3  # so many odd months of pumping in a row are reported, even if the period as a whole is not odd
 
 _FAR = (
-    f"is implausible: over {FAR_FT:g} ft from the rest of its series. If the gauge was moved, correct it with an "
+    "is implausible: over {far} from the rest of its series. If the gauge was moved, correct it with an "
     "offset, or begin a new entry of a dated list there"
 )
 _PROBLEMS = {
@@ -44,7 +45,7 @@ _PROBLEMS = {
     flags.NO_INPUT: ("gap", "gap in {others} of unit {unit}"),
     flags.UNWATCHED_HOLD: ("gap", "gap in headwater {headwater} during a long hold of speed"),
     flags.LONG_HOLD: ("long_hold", "unit {unit} {runs} for longer than max_hold_days with no {role} reading"),
-    flags.OUTSIDE_RANGE: ("outside_range", "{rating.outside_range_text} in set {set}"),
+    flags.OUTSIDE_RANGE: ("outside_range", "{outside_range} in set {set}"),
     flags.IMPLAUSIBLE_SPEED: (
         "implausible",
         "speed {drive} of unit {unit} is implausible: {speed_limits}",
@@ -58,7 +59,7 @@ _PROBLEMS = {
     flags.FAR_TAILWATER: ("implausible", "tailwater {tailwater} " + _FAR),
     flags.IMPLAUSIBLE_HEAD: (
         "implausible",
-        "{stages} is implausible: the head is over {rating.most_head_ft:,.1f} ft, twice the shutoff head in set {set}",
+        "{stages} is implausible: the head is over {most_head}, twice the shutoff head in set {set}",
     ),
     flags.IMPLAUSIBLE_FLOW: ("implausible", "set {set} gives an implausible flow. Check its coefficients"),
 }
@@ -117,7 +118,12 @@ def _findings(inputs: StationInputs, rating_set: str, summaries: Iterable[_UnitS
     months: dict[tuple[int, Rating], list[_Month]] = defaultdict(list)
     for unit, rating, is_on_off, found, pumped in summaries:
         names = {role: gauge.name for role, gauge in inputs.unit_gauges[unit].items()}
-        facts = {"unit": station.units[unit].name, "set": rating_set, **names, "rating": rating}
+        facts = {
+            "unit": station.units[unit].name,
+            "set": rating_set,
+            **names,
+            **_limits_in_words(rating, station.system),
+        }
         facts["drive"] = ", ".join(link.name for link in inputs.drives[unit].gauge.links if link.is_on_off == is_on_off)
         facts |= {"role": "status" if is_on_off else "speed", "speed_limits": _speed_limits(rating)}
         facts["code_as_on"] = mention(codes={"VALUE": "on"})
@@ -140,6 +146,16 @@ def _findings(inputs: StationInputs, rating_set: str, summaries: Iterable[_UnitS
                 f"in set {rating_set}. If its engine was changed, add a dated rating"
             )
             yield Finding.over(station.name, "design_speed", message, (run[0].span[0], run[-1].span[1]))
+
+
+def _limits_in_words(rating: Rating | None, system: UnitsName) -> dict[str, str]:
+    """Return the limits on stages and heads that messages give, in the station's units."""
+    units = OutputUnits(system)
+    words = {"far": units.amount("ft", FAR_FT, ".3g")}
+    if rating:
+        words["most_head"] = units.amount("ft", rating.most_head_ft, ",.1f")
+        words["outside_range"] = named_as_written(rating.outside_range_text, system == "si")
+    return words
 
 
 def _speed_limits(rating: Rating | None) -> str:

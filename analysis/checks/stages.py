@@ -17,6 +17,7 @@ from pumpflow.engine.window import Window
 from pumpflow.kernels.layout import EXCESS
 from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, Span, joined_spans, spans_where
 from pumpflow.plumbing.mentions import mention
+from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Ints
 from pumpflow.schemas.finding import Finding
@@ -55,22 +56,24 @@ class StageCheck:
         alternating = [run for seen in windows for run in seen.alternating]
         spikes = sorted({time for seen in windows for time in seen.spikes})
         levels = (level for seen in windows for level in seen.levels)
-        station, limits = self._station, self._limits
+        station, limits, units = self._station, self._limits, OutputUnits(self._station.system)
 
         def over(kind: str, problem: str, within_ms: int = 0) -> Iterator[Finding]:
             spans = (span for seen in windows for span in seen.spans.get(kind, ()))
             return (self._finding(kind, problem, span) for span in joined_spans(spans, within_ms))
 
-        yield from over("implausible", f"is implausible: outside stage_range_ft, {_range_text(station.stage_range_ft)}")
+        yield from over(
+            "implausible", f"is implausible: outside {_range_text('stage_range_ft', station.stage_range_ft, units)}"
+        )
         yield from alternation_findings(station, self._gauge, alternating)
         for time in _apart_from(alternating_spans(alternating), spikes):
             yield self._finding("spike", "spikes", (time, time))
         for span, _ in flat_lines(levels, limits.flat_hours * HOUR_MS):
             yield self._finding("flat_line", "is a flat line", span)
         if limits.range_ft:
-            yield from over("range", f"is outside range_ft, {_range_text(limits.range_ft)}", DAY_MS)
+            yield from over("range", f"is outside {_range_text('range_ft', limits.range_ft, units)}", DAY_MS)
         if limits.rate_ft_per_hour:
-            yield from over("rate_of_change", f"changes by over {limits.rate_ft_per_hour:g} ft an hour")
+            yield from over("rate_of_change", f"changes by over {units.amount('ft', limits.rate_ft_per_hour)} an hour")
         assumed = f"was loaded with no datum, so {station.datum} was assumed. Load it with {mention('datum')}"
         for start, end in joined_spans(span for seen in windows for span in seen.spans["assumed_datum"]):
             for link in (link for link in self._gauge.links if link.start <= end and start < link.stop):
@@ -181,8 +184,8 @@ def _outside(readings: Readings, ends: tuple[float, float]) -> Bools:
     return np.asarray((readings.value < ends[0] - EXCESS) | (readings.value > ends[1] + EXCESS))
 
 
-def _range_text(ends: tuple[float, float]) -> str:
-    return f"{ends[0]:g} to {ends[1]:g}"
+def _range_text(key: str, ends_ft: tuple[float, float], units: OutputUnits) -> str:
+    return f"{units.key(key)}, {units.value('ft', ends_ft[0]):g} to {units.value('ft', ends_ft[1]):g}"
 
 
 def _apart_from(spans: list[Span], times: list[int]) -> list[int]:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,7 +32,7 @@ from pumpflow.plumbing.mentions import command_line, mention
 from pumpflow.plumbing.progress import in_steps
 from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import count, listed, number
-from pumpflow.schemas.arrays import Bools
+from pumpflow.schemas.arrays import Bools, Floats, Ints
 from pumpflow.schemas.correction import KINDS, Correction
 from pumpflow.schemas.correction_request import CorrectionRequest
 from pumpflow.schemas.daily import ALL_DATES, Daily
@@ -61,10 +62,15 @@ class CorrectOptions(UnitsOptions, SpanOptions, ReadingOptions):
         (),
         "the amount, factor or minutes, as a number; for a drift, two. The option unit says ft, m or a unit of flow",
         "X",
+        label="Amount",
     )
     value: float | None = option(None, "for set: the speed, status or metered flow that held", "X")
-    like: str | None = option(None, "for fill: the gauge to follow (default: a straight line)", "SERIES|auto")
-    max_hours: float | None = option(None, "for fill: the longest gap (default: 24 for a straight line)", "N")
+    like: str | None = option(
+        None, "for fill: the gauge to follow (default: a straight line)", "SERIES|auto", label="Follow"
+    )
+    max_hours: float | None = option(
+        None, "for fill: the longest gap (default: 24 for a straight line)", "N", label="Longest gap in hours"
+    )
     file: FilePath | None = option(None, "for replace, the readings; alone, a CSV or xlsx file of corrections", "FILE")
     reason: str | None = reason_option(None)
     dry_run: bool = option(False, "show the effect on each station; store nothing")
@@ -91,6 +97,14 @@ class CorrectOptions(UnitsOptions, SpanOptions, ReadingOptions):
         )
 
 
+class ChangedDays(NamedTuple):
+    """The days whose flow some corrections change, recover or lose. A missing flow is NaN."""
+
+    day: Ints
+    before_cfs: Floats
+    after_cfs: Floats
+
+
 class Effect(Result):
     """What some corrections do to one station's daily flows."""
 
@@ -101,6 +115,7 @@ class Effect(Result):
     volume_change_acft: float  # the change in volume on the days that changed
     _recovered_acft: float = 0.0
     _lost_acft: float = 0.0
+    _days: ChangedDays | None = None
 
 
 class Corrected(Result):
@@ -246,7 +261,9 @@ def _effect_on(view: View, uses: SeriesUses, station: str, corrections: Sequence
         _warn_of_days_outside(station, changes, _usual_reach(uses, corrections))
     gained, lost = changes.after.flow[_gained(changes)], changes.before.flow[changes.lost]
     volumes = changes.volume_change_acft, acre_feet(gained) or 0.0, acre_feet(lost) or 0.0
-    return Effect(station, int(changes.changed.sum()), len(gained), len(lost), *volumes)
+    differs = changes.in_flow | _gained(changes)
+    days = ChangedDays(changes.day[differs], changes.before.flow[differs], changes.after.flow[differs])
+    return Effect(station, int(changes.changed.sum()), len(gained), len(lost), *volumes, days)
 
 
 def _flows_in_use(view: View, station: str, pending: Sequence[Correction]) -> tuple[Daily, InputError | None]:

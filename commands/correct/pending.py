@@ -52,6 +52,10 @@ class NewCorrection(CorrectionEntry):
     _changes_no_flow: bool = False  # whether its series serves only as a meter
 
 
+class SeveralSeriesError(InputError):
+    """A replacement's file has several series, and nothing says which to take. Its `result` lists their names."""
+
+
 class PendingCorrections:
     """Corrections that are validated but not yet stored.
 
@@ -376,7 +380,9 @@ def _its_series(
         raise request.error(f"{request.file} has no readings", "Name another file.", "file")
     if len(named) > 1:
         cure = f"Say which takes its place, like {mention(columns={named[0].id: series.id})}."
-        raise request.error(f"{request.file} has {listed([info.id for info in named])}, and none is {series.id}", cure)
+        found_ids = [info.id for info in named]
+        error = request.error(f"{request.file} has {listed(found_ids)}, and none is {series.id}", cure)
+        raise SeveralSeriesError(str(error)).with_result(found_ids)
     return named[0], found[named[0]]
 
 

@@ -11,6 +11,8 @@ function drawCharts(within) {
 }
 
 // A chart keeps its screen width on paper unless told. 680 px fits both Letter and A4.
-for (const [event, width] of [["beforeprint", 680], ["afterprint", null]]) {
-  addEventListener(event, () => document.querySelectorAll(".js-plotly-plot").forEach(chart => Plotly.relayout(chart, { width })));
-}
+addEventListener("beforeprint", () => document.querySelectorAll(".js-plotly-plot").forEach(chart => {
+  const width = chart.layout.autosize === false ? chart.layout.width : null;
+  addEventListener("afterprint", () => Plotly.relayout(chart, { width }), { once: true });
+  Plotly.relayout(chart, { width: 680 });
+}));

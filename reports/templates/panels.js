@@ -1,7 +1,8 @@
 // A station's traces as a Plotly figure: panels on one axis of time, under a lane for each kind of shaded span.
 // No two lines of a panel differ by their colour alone.
 
-const [BLUE, VERMILION, GREEN, PURPLE, BLACK, GREY] = ["#0072B2", "#D55E00", "#009E73", "#A8457C", "#1a1a1a", "#767676"];
+const BLUE = "#0072B2", VERMILION = "#D55E00", GREEN = "#009E73", PURPLE = "#A8457C";
+const BLACK = "#1a1a1a", GREY = "#767676";
 const LINES = {
   headwater: { color: "#004b77", width: 2 },
   tailwater: { color: "#ee8a3c", width: 1.1 },
@@ -27,132 +28,309 @@ const LANES = {
   correction: { title: "Corrected", color: GREEN, symbol: "diamond" },
   approved: { title: "Approved", color: BLUE, symbol: "square" },
 };
-const LANE_PX = 15, LEGEND_PX = 24, SPEED_PX = 38, MAIN_PX = 120, MARGIN = { l: 84, r: 12, t: 4, b: 42 };
+const LANE_PX = 15, LEGEND_PX = 24, LEGEND_ROW_PX = 19, MARGIN = { l: 84, r: 12, t: 4, b: 42 };
+const LANES_PX = 3 * LANE_PX;
+// Each panel's least height, the share of any more room that it takes, and the most that it needs.
+const SIZES = {
+  stage: { least: 65, share: 6, most: Infinity },
+  flow: { least: 65, share: 4, most: Infinity },
+  small: { least: 19, share: 1.6, most: 68 },
+};
+const LOW_PANEL_PX = 34;  // a lower one has no room for numbers on its axis
 const MOST_SHADED = 60, MOST_DOTS = 1200;
 const MOST_STEPS = 2500;  // beyond this, dashes are too close to see, and slow to draw
+const MOST_DAYS_OF_INSTANTS = 7;  // in a view whose flows at an instant can be pointed at
 
 // Plotly would take a number for a time in the browser's zone, and reads tags in any text.
 const axisTime = ms => new Date(ms).toISOString().slice(0, ms % 60e3 ? -1 : 16);
-const plain = text => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("%{", "%&#123;");
 const isMain = panel => panel === "stage" || panel === "flow";
+const total = numbers => numbers.reduce((sum, one) => sum + one, 0);
+const axisOf = (drawn, panel) => `y${Object.keys(drawn.panels).indexOf(panel) + 2}`;
 
-const metersOf = drawn => drawn.traces.filter(trace => trace.role === "meter" && trace.value.length);
-const isGrouped = (trace, drawn) => trace.role === "meter" && metersOf(drawn).length > 1;  // under one entry of the legend
-const meteredPx = (drawn, panel) => (panel === "flow" && metersOf(drawn).length ? 90 : 0);
-
-function leastHeight(drawn, width) {
-  const heights = Object.keys(drawn.panels).map(panel => (isMain(panel) ? MAIN_PX + meteredPx(drawn, panel) + legendHeight(drawn, panel, width) : SPEED_PX));
-  return heights.reduce((sum, one) => sum + one, 3 * LANE_PX + MARGIN.t + MARGIN.b);
+function plain(text) {
+  return text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;").replaceAll("%{", "%&#123;");
 }
 
-/** A held value lasts until the reading that says that it is unknown. */
-function rowsOf({ holds, value }) {
-  return value.flatMap((one, row) => (holds && one === null && row && value[row - 1] !== null ? [[row, row - 1], [row, row]] : [[row, row]]));
+/** Plotly leaves out the parts of a time that are zero, and gives tenths of a millisecond. */
+function msOfAxis(text) {
+  const whole = text + "0000-01-01 00:00:00".slice(text.length);
+  return Date.parse(`${whole.slice(0, 23).replace(" ", "T")}Z`);
 }
 
-function lineOf(trace, drawn, axis, repeats) {
-  const rows = rowsOf(trace), y = rows.map(([, row]) => trace.value[row]);
-  const line = { ...LINES[trace.role], shape: trace.holds ? "hv" : "linear", simplify: !trace.codes };
-  if (trace.holds && y.length > MOST_STEPS) Object.assign(line, { dash: "solid", width: Math.max(line.width / 2, 1) });
-  if (repeats && !(trace.role in { speed: 1, status: 1, meter: 1 })) line.dash = FURTHER_DASHES[(repeats - 1) % FURTHER_DASHES.length];
-  const known = n => (y[n] ?? null) !== null, lone = y.map((_, n) => known(n) && !known(n - 1) && !known(n + 1));
-  const made = {
-    type: "scatter", name: plain(trace.name), x: rows.map(([row]) => axisTime(trace.time_ms[row])), y, yaxis: axis, line,
-    mode: "lines", showlegend: isMain(trace.panel), legend: trace.panel === "flow" ? "legend2" : "legend",
-    hovertemplate: `<b>%{y}</b> ${plain(trace.name)}<br>%{x|%Y-%m-%d %H:%M:%S}${trace.codes ? "<br>%{text}" : ""}<extra></extra>`,
-  };
-  if (isGrouped(trace, drawn)) Object.assign(made, { name: "Each meter", legendgroup: "meters", showlegend: !repeats });
-  const marker = { color: line.color, size: y.length > 300 ? 3 : 5, symbol: SYMBOLS[trace.role] ?? "circle" };
-  if (trace.codes) {
-    const about = row => `${trace.codes[row] ? `Code ${trace.codes[row]}` : "No code"}, from ${drawn.sources[trace.source[row]] ?? ""}`;
-    return [{ ...made, mode: trace.role === "preview" || isGrouped(trace, drawn) || y.length > MOST_DOTS ? "lines" : "lines+markers", marker, text: rows.map(([, row]) => plain(about(row))) }];
+// Lines
+
+const drawnTraces = drawn => drawn.traces.filter(trace => trace.value.length);
+
+/** Several meters share one entry of the legend. */
+function isGrouped(trace, drawn) {
+  return trace.role === "meter" && drawnTraces(drawn).filter(other => other.role === "meter").length > 1;
+}
+
+const legendName = (trace, drawn) => (isGrouped(trace, drawn) ? "Each meter" : trace.name);
+
+/** Each point has the time of one row and the value of another: a held value lasts until it is said to be unknown. */
+function pointsOf({ holds, value, time_ms }) {
+  return value.flatMap((one, row) => {
+    const point = { time: axisTime(time_ms[row]), row };
+    const endsHold = holds && one === null && row > 0 && value[row - 1] !== null;
+    return endsHold ? [{ ...point, row: row - 1 }, point] : [point];
+  });
+}
+
+function styleOf(trace, earlierAlike) {
+  const style = { ...LINES[trace.role], shape: trace.holds ? "hv" : "linear", simplify: !trace.codes };
+  if (trace.holds && trace.value.length > MOST_STEPS) {
+    Object.assign(style, { dash: "solid", width: Math.max(style.width / 2, 1) });
   }
-  const dots = { ...made, mode: "markers", marker, showlegend: false, x: made.x.filter((_, n) => lone[n]), y: y.filter((_, n) => lone[n]) };
-  return dots.x.length ? [made, dots] : [made];  // a reading between two gaps makes no line
+  if (earlierAlike && !["speed", "status", "meter"].includes(trace.role)) {
+    style.dash = FURTHER_DASHES[(earlierAlike - 1) % FURTHER_DASHES.length];
+  }
+  return style;
 }
+
+function aboutReading(trace, row, drawn) {
+  const code = trace.codes[row] ? `Code ${trace.codes[row]}` : "No code";
+  return `${code}, from ${drawn.sources[trace.source[row]] ?? ""}`;
+}
+
+/** The flow panel has a label of its own, since the nearest point is often another line's, or the next day's. */
+function hoverOf(trace) {
+  if (trace.panel === "flow") return { hoverinfo: "skip" };
+  const about = trace.codes ? "<br>%{text}" : "";
+  return { hovertemplate: `<b>%{y}</b> ${plain(trace.name)}<br>%{x|%Y-%m-%d %H:%M:%S}${about}<extra></extra>` };
+}
+
+/** A reading between two gaps makes no line, so it gets a dot. */
+function loneDots(line) {
+  const isKnown = place => (line.y[place] ?? null) !== null;
+  const isLone = (_, place) => isKnown(place) && !isKnown(place - 1) && !isKnown(place + 1);
+  const dots = { ...line, mode: "markers", showlegend: false, x: line.x.filter(isLone), y: line.y.filter(isLone) };
+  return dots.x.length ? [dots] : [];
+}
+
+function linesOf(trace, drawn, earlierAlike, hidden) {
+  const points = pointsOf(trace), style = styleOf(trace, earlierAlike), name = legendName(trace, drawn);
+  const line = {
+    type: "scatter", mode: "lines", name: plain(name), line: style, ...hoverOf(trace),
+    x: points.map(point => point.time), y: points.map(point => trace.value[point.row]),
+    yaxis: axisOf(drawn, trace.panel), visible: hidden.includes(name) ? "legendonly" : true,
+    legend: trace.panel === "flow" ? "legend2" : "legend", legendgroup: name,
+    showlegend: isMain(trace.panel) && !(isGrouped(trace, drawn) && earlierAlike),
+    marker: { color: style.color, size: points.length > 300 ? 3 : 5, symbol: SYMBOLS[trace.role] ?? "circle" },
+  };
+  if (!trace.codes) return [line, ...loneDots(line)];
+  const hasDots = trace.role !== "preview" && !isGrouped(trace, drawn) && points.length <= MOST_DOTS;
+  const text = points.map(point => plain(aboutReading(trace, point.row, drawn)));
+  return [{ ...line, mode: hasDots ? "lines+markers" : "lines", text }];
+}
+
+/** A tide would hide the headwater, and the meters the flows, so they are drawn first. */
+function allLines(drawn, hidden) {
+  const isBehind = trace => ["tailwater", "meter"].includes(trace.role);
+  const traces = drawnTraces(drawn).sort((a, b) => isBehind(b) - isBehind(a));
+  return traces.flatMap((trace, place) => {
+    const alike = traces.slice(0, place).filter(other => other.panel === trace.panel && other.role === trace.role);
+    return linesOf(trace, drawn, alike.length, hidden);
+  });
+}
+
+// Findings, corrections and approvals
 
 function spansOf(drawn, findings) {
   const found = findings.filter(one => one.from).map(one => (
-    { kind: "finding", start_ms: Date.parse(`${one.from}Z`), stop_ms: Date.parse(`${one.to}Z`), label: one.message }
+    { kind: "finding", start_ms: msOfAxis(one.from), stop_ms: msOfAxis(one.to), label: one.message }
   ));
-  return [...found, ...drawn.bands].filter(span => span.start_ms < drawn.stop_ms && drawn.start_ms <= span.stop_ms).map(span => (
-    { ...span, isEverywhere: span.start_ms <= drawn.start_ms && drawn.stop_ms <= span.stop_ms,
-      ends: [Math.max(span.start_ms, drawn.start_ms), Math.min(span.stop_ms, drawn.stop_ms)].map(axisTime) }
-  ));
+  const isInView = span => span.start_ms < drawn.stop_ms && drawn.start_ms <= span.stop_ms;
+  return [...found, ...drawn.bands].filter(isInView).map(span => ({
+    ...span,
+    isEverywhere: span.start_ms <= drawn.start_ms && drawn.stop_ms <= span.stop_ms,
+    ends: [Math.max(span.start_ms, drawn.start_ms), Math.min(span.stop_ms, drawn.stop_ms)].map(axisTime),
+  }));
 }
 
 function laneOf(kind, row, spans) {
   const { color, symbol } = LANES[kind], own = spans.filter(span => span.kind === kind);
   const wrapped = span => span.label.replace(/(.{60,}?) /g, "$1\n").split("\n").map(plain).join("<br>");
   return {
-    type: "scatter", mode: "lines+markers", showlegend: false, cliponaxis: false, line: { color, width: 4 }, marker: { color, symbol, size: 9 },
+    type: "scatter", mode: "lines+markers", showlegend: false, cliponaxis: false,
+    line: { color, width: 4 }, marker: { color, symbol, size: 9 },
     x: own.flatMap(span => [...span.ends, null]), y: own.flatMap(() => [row, row, null]),
     text: own.flatMap(span => [wrapped(span), wrapped(span), ""]), hovertemplate: "%{text}<extra></extra>",
   };
 }
 
-function shade([x0, x1], fillcolor, opacity, line = { width: 0 }) {
-  return { type: "rect", xref: "x", yref: "paper", x0, x1, y0: 0, y1: 1, fillcolor, opacity, line, layer: "below" };
+function shade([x0, x1], fillcolor, opacity, line, layer = "below") {
+  return { type: "rect", xref: "x", yref: "paper", x0, x1, y0: 0, y1: 1, fillcolor, opacity, line, layer };
 }
+
+function shadesOf(spans, marked) {
+  const shades = Object.entries(LANES).flatMap(([kind, { color }]) => {
+    const own = spans.filter(span => span.kind === kind && !span.isEverywhere);
+    const opacity = kind === "finding" ? .14 : .06;
+    return own.length > MOST_SHADED ? [] : own.map(span => shade(span.ends, color, opacity, { color, width: 2 }));
+  });
+  const outline = { color: BLACK, width: 1.5, dash: "dash" };
+  return marked ? [...shades, shade(marked.map(axisTime), "#0000000d", 1, outline, "above")] : shades;
+}
+
+// The layout
 
 /** Plotly puts a legend that is too wide for one row into equal columns. */
 function legendHeight(drawn, panel, width) {
-  const own = drawn.traces.filter(trace => trace.panel === panel && trace.value.length);
-  const widths = [...new Set(own.map(trace => (isGrouped(trace, drawn) ? "Each meter" : trace.name)))].map(name => 6 * name.length + 46);
-  const room = width - MARGIN.l - MARGIN.r, columns = Math.max(Math.floor(room / Math.max(...widths)), 1);
-  return LEGEND_PX + (widths.reduce((sum, one) => sum + one, 0) > room ? 19 * (Math.ceil(widths.length / columns) - 1) : 0);
+  if (!isMain(panel)) return 0;
+  const names = new Set(drawnTraces(drawn).filter(one => one.panel === panel).map(one => legendName(one, drawn)));
+  const widths = [...names].map(name => 6 * name.length + 46), room = width - MARGIN.l - MARGIN.r;
+  const columns = Math.max(Math.floor(room / Math.max(...widths)), 1);
+  const rows = total(widths) > room ? Math.ceil(widths.length / columns) : 1;
+  return LEGEND_PX + LEGEND_ROW_PX * (rows - 1);
 }
 
-/** `marked` is a span to outline. The sizes are in pixels. */
-function panelsFigure(drawn, findings, marked, width, height) {
-  const names = Object.keys(drawn.panels), spans = spansOf(drawn, findings), room = height - MARGIN.t - MARGIN.b;
-  const spare = Math.max(height - leastHeight(drawn, width), 0), small = names.filter(name => !isMain(name)).length;
-  const extra = Math.min(spare / 5 / (small || 1), 30), rest = spare - small * extra;
-  const sizeOf = name => (isMain(name) ? MAIN_PX + rest * (name === "stage" ? .65 : .35) + meteredPx(drawn, name) : SPEED_PX + extra);
-  const axisOf = name => `y${names.indexOf(name) + 2}`, seen = [];
-  const layout = {
-    width, height, margin: MARGIN, font: { family: "system-ui, sans-serif", size: 12, color: BLACK }, hovermode: "closest", selectdirection: "h",
-    hoverlabel: { bgcolor: "#fff", align: "left" }, selections: [], annotations: [],
-    meta: { panels: Object.fromEntries(names.map(name => [axisOf(name), name])) },
-    xaxis: {
-      type: "date", range: [drawn.start_ms, drawn.stop_ms].map(axisTime), anchor: axisOf(names.at(-1)), ticks: "outside", gridcolor: "#eee",
-      showspikes: true, spikemode: "across", spikethickness: 1, spikecolor: GREY, spikedash: "dot",
-    },
-    yaxis: {
-      domain: [1 - 3 * LANE_PX / room, 1], range: [2.5, -.5], fixedrange: true, zeroline: false, gridcolor: "#eee", tickfont: { size: 11 },
-      tickvals: [0, 1, 2], ticktext: Object.values(LANES).map(lane => `${lane.title}  `),
-    },
-    shapes: Object.entries(LANES).flatMap(([kind, { color }]) => {
-      const own = spans.filter(span => span.kind === kind && !span.isEverywhere);
-      return own.length > MOST_SHADED ? [] : own.map(span => shade(span.ends, color, kind === "finding" ? .14 : .06, { color, width: 2 }));
-    }),
+function sizeOf(drawn, panel) {
+  const size = SIZES[isMain(panel) ? panel : "small"];
+  const hasMeters = panel === "flow" && drawn.traces.some(trace => trace.role === "meter");
+  return hasMeters ? { ...size, share: 2 * size.share } : size;
+}
+
+function leastHeight(drawn, width) {
+  const leastOf = panel => sizeOf(drawn, panel).least + legendHeight(drawn, panel, width);
+  return total(Object.keys(drawn.panels).map(leastOf)) + LANES_PX + MARGIN.t + MARGIN.b;
+}
+
+/** Shares out the spare height. What the small panels do not need goes to the stages and the flows. */
+function panelHeights(drawn, spare) {
+  const sizes = Object.keys(drawn.panels).map(panel => sizeOf(drawn, panel));
+  const perShare = spare / total(sizes.map(size => size.share));
+  const extras = sizes.map(size => Math.min(perShare * size.share, size.most - size.least));
+  const unneeded = spare - total(extras);
+  return sizes.map((size, place) => size.least + extras[place] + (size.most === Infinity ? unneeded / 2 : 0));
+}
+
+/** A title that reads upward has its unit on a second line if its panel is low. */
+const fitted = (title, height) => (7 * title.length > height + LEGEND_PX ? title.replace(" (", "<br>(") : title);
+
+function addMainPanel(layout, panel, title, axis) {
+  Object.assign(axis, { title: { text: title, standoff: 8, font: { size: 12 } }, rangemode: panel === "flow" ? "tozero" : "normal" });
+  layout[panel === "flow" ? "legend2" : "legend"] = {
+    orientation: "h", x: 0, y: axis.domain[1], yanchor: "bottom", bgcolor: "#fff0", font: { size: 11 },
+    itemdoubleclick: false, traceorder: "normal",
   };
-  if (marked) layout.shapes.push({ ...shade(marked.map(axisTime), "#0000000d", 1, { color: BLACK, width: 1.5, dash: "dash" }), layer: "above" });
-  let top = 3 * LANE_PX;
-  for (const name of names) {
-    top += isMain(name) ? legendHeight(drawn, name, width) : 0;
-    const domain = [Math.max(1 - (top + sizeOf(name)) / room, 0), 1 - (top + (isMain(name) ? 0 : 9)) / room];
-    const axis = { domain, fixedrange: true, gridcolor: "#eee", zerolinecolor: "#ccc", showline: true, linecolor: GREY, tickfont: { size: 11 } };
-    const title = plain(drawn.panels[name]);
-    if (isMain(name)) {
-      Object.assign(axis, { title: { text: title, standoff: 8 }, rangemode: name === "flow" ? "tozero" : "normal" });
-      layout[name === "flow" ? "legend2" : "legend"] = {
-        orientation: "h", x: 0, y: domain[1], yanchor: "bottom", bgcolor: "#fff0", font: { size: 11 }, itemdoubleclick: false, traceorder: "normal",
-      };
-    } else {
-      Object.assign(axis, { nticks: 3, rangemode: "tozero", tickfont: { size: 10 } });
-      const place = { xref: "paper", yref: "paper", x: 0, xanchor: "left", xshift: 2 - MARGIN.l, y: (domain[0] + domain[1]) / 2, yanchor: "middle" };
-      layout.annotations.push({ ...place, text: title.replace(/^(.{6,}) (?=[a-z]+$)/, "$1<br>"), align: "left", showarrow: false });
-    }
-    layout[`yaxis${axisOf(name).slice(1)}`] = axis;
-    top += sizeOf(name);
-  }
-  const isBehind = trace => trace.role in { tailwater: 1, meter: 1 };  // a tide would hide the headwater, and the meters the flows
-  const lines = drawn.traces.filter(trace => trace.value.length).sort((a, b) => isBehind(b) - isBehind(a)).flatMap(trace => {
-    const repeats = seen.filter(other => other.panel === trace.panel && other.role === trace.role).length;
-    seen.push(trace);
-    return lineOf(trace, drawn, axisOf(trace.panel), repeats);
+}
+
+/** A small panel's title reads across, and has its last word on a second line if there is room. */
+function addSmallPanel(layout, title, axis, isLow) {
+  Object.assign(axis, { nticks: 3, rangemode: "tozero", tickfont: { size: 10 }, showticklabels: !isLow });
+  layout.annotations.push({
+    text: isLow ? title : title.replace(/^(.{6,}) (?=[a-z]+$)/, "$1<br>"), align: "left", showarrow: false,
+    xref: "paper", x: 0, xanchor: "left", xshift: 2 - MARGIN.l,
+    yref: "paper", y: total(axis.domain) / 2, yanchor: "middle",
   });
-  const placeholders = ["y", ...names.map(axisOf)].map(yaxis => ({ x: [null], y: [null], yaxis, showlegend: false }));  // or an empty panel would go
-  return { data: [...Object.keys(LANES).map((kind, row) => laneOf(kind, row, spans)), ...lines, ...placeholders], layout };
+}
+
+function addPanels(layout, drawn) {
+  const { width, height } = layout, room = height - MARGIN.t - MARGIN.b;
+  const heights = panelHeights(drawn, Math.max(height - leastHeight(drawn, width), 0));
+  let top = LANES_PX;
+  for (const [place, panel] of Object.keys(drawn.panels).entries()) {
+    const isLow = heights[place] < LOW_PANEL_PX, title = plain(drawn.panels[panel]);
+    const gap = isMain(panel) ? 0 : Math.min(heights[place] / 5, 9);
+    top += legendHeight(drawn, panel, width);
+    const axis = {
+      domain: [Math.max(1 - (top + heights[place]) / room, 0), 1 - (top + gap) / room], fixedrange: true,
+      gridcolor: "#eee", zerolinecolor: "#ccc", showline: true, linecolor: GREY, tickfont: { size: 11 },
+    };
+    if (isMain(panel)) addMainPanel(layout, panel, fitted(title, heights[place]), axis);
+    else addSmallPanel(layout, title, axis, isLow);
+    layout[axisOf(drawn, panel).replace("y", "yaxis")] = axis;
+    top += heights[place];
+  }
+}
+
+function timeAxis(drawn, isOnTop) {
+  return {
+    type: "date", range: [drawn.start_ms, drawn.stop_ms].map(axisTime), ticks: "outside", gridcolor: "#eee",
+    anchor: isOnTop ? "y" : axisOf(drawn, "flow"), side: isOnTop ? "top" : "bottom",
+    showspikes: true, spikemode: "across", spikethickness: 1, spikecolor: GREY, spikedash: "dot",
+  };
+}
+
+function lanesAxis(height) {
+  return {
+    domain: [1 - LANES_PX / (height - MARGIN.t - MARGIN.b), 1], range: [2.5, -.5], fixedrange: true,
+    zeroline: false, gridcolor: "#eee", tickfont: { size: 11 },
+    tickvals: [0, 1, 2], ticktext: Object.values(LANES).map(lane => `${lane.title}  `),
+  };
+}
+
+/**
+ * `marked` is a span to outline, and `hidden` has the legend's names of lines to hide. The sizes are in pixels.
+ * `axisOnTop` is for a figure that is too tall for its window.
+ */
+function panelsFigure(drawn, { findings, marked = null, hidden = [], width, height, axisOnTop = false }) {
+  const spans = spansOf(drawn, findings), panels = Object.keys(drawn.panels);
+  const layout = {
+    width, height, margin: axisOnTop ? { ...MARGIN, t: MARGIN.b, b: MARGIN.t } : MARGIN,
+    font: { family: "system-ui, sans-serif", size: 12, color: BLACK },
+    hovermode: "closest", hoverlabel: { bgcolor: "#fff", align: "left" }, selectdirection: "h", selections: [],
+    xaxis: timeAxis(drawn, axisOnTop), yaxis: lanesAxis(height), shapes: shadesOf(spans, marked), annotations: [],
+    meta: { panels: Object.fromEntries(panels.map(panel => [axisOf(drawn, panel), panel])) },
+  };
+  addPanels(layout, drawn);
+  const lanes = Object.keys(LANES).map((kind, row) => laneOf(kind, row, spans));
+  const axes = ["y", ...panels.map(panel => axisOf(drawn, panel))];
+  const placeholders = axes.map(yaxis => ({ x: [null], y: [null], yaxis, showlegend: false }));  // keep empty panels
+  return { data: [...lanes, ...allLines(drawn, hidden), ...placeholders], layout };
+}
+
+// Pointing at a day's flow
+
+/** The place of the last of some times that is not after a time. */
+const placeAt = (times, ms) => Math.max(times.findLastIndex(time => time <= ms), 0);
+
+/** The panel and the time under the pointer, or null if it is not over a panel. */
+function pointedAt(element, { target, clientX }) {
+  if (!target.matches(".nsewdrag")) return null;
+  const { left, width } = target.getBoundingClientRect(), [start, stop] = element.layout.xaxis.range.map(msOfAxis);
+  const panel = element.layout.meta.panels[target.dataset.subplot.replace("x", "")];
+  return { panel, ms: start + (stop - start) * (clientX - left) / width, days: (stop - start) / 86400e3 };
+}
+
+const flowText = flow => (flow === null ? "missing" : flow.toLocaleString("en-US", { maximumFractionDigits: 4 }));
+
+function dayLines(drawn, ms) {
+  const place = placeAt(drawn.day_ms, ms), date = axisTime(drawn.day_ms[place]).slice(0, 10);
+  const flows = Object.entries(drawn.daily).map(([name, own]) => `${name}: ${flowText(own[place])}`);
+  return [`${date}  ${drawn.panels.flow}`, ...flows];
+}
+
+function instantLines(drawn, ms) {
+  const holdsThen = trace => trace.time_ms[0] <= ms && ms <= trace.time_ms.at(-1);
+  const traces = drawn.traces.filter(one => one.panel === "flow" && !(one.name in drawn.daily) && holdsThen(one));
+  const lines = traces.map(trace => {
+    const row = placeAt(trace.time_ms, ms), about = trace.codes?.[row] ? `. ${aboutReading(trace, row, drawn)}` : "";
+    return `${trace.name}: ${flowText(trace.value[row])}${about}`;
+  });
+  return lines.length ? ["", `At ${axisTime(ms).slice(11, 16)}`, ...lines] : [];
+}
+
+function placeLabel(label, { clientX, clientY }) {
+  const fitsRight = clientX + 14 + label.offsetWidth < document.documentElement.clientWidth;
+  label.style.left = `${fitsRight ? clientX + 14 : Math.max(clientX - 14 - label.offsetWidth, 0)}px`;
+  label.style.top = `${Math.max(clientY - 10 - label.offsetHeight, 0)}px`;
+}
+
+/** While the pointer is over the flows, shows those of the day under it. `drawnNow` gives the traces. */
+function showDayUnderPointer(element, drawnNow) {
+  const label = Object.assign(document.createElement("div"), { id: "day-label", role: "tooltip", hidden: true });
+  label.style.cssText = `position: fixed; z-index: 9; padding: .2em .5em; border: 1px solid ${GREY}; background: #fff;
+    font-size: 12px; white-space: pre; pointer-events: none`;
+  document.body.append(label);
+  element.addEventListener("mousemove", event => {
+    const pointed = pointedAt(element, event), drawn = drawnNow();
+    label.hidden = pointed?.panel !== "flow" || pointed.ms < drawn.start_ms || pointed.ms >= drawn.stop_ms;
+    if (label.hidden) return;
+    const instants = pointed.days <= MOST_DAYS_OF_INSTANTS ? instantLines(drawn, pointed.ms) : [];
+    label.textContent = [...dayLines(drawn, pointed.ms), ...instants].join("\n");
+    placeLabel(label, event);
+  });
+  for (const name of ["mouseleave", "mousedown"]) element.addEventListener(name, () => { label.hidden = true; }, true);
 }

@@ -46,3 +46,29 @@ def test_gathered_segments_are_shown_in_the_units_asked_for(workspace, cli):
 
 def test_an_explanation_prints_its_flow_first(workspace):
     assert repr(workspace.explain("EX", "2021-03-02")).startswith("EX on 2021-03-02, set old: 91.000 cfs\n")
+
+
+@pytest.fixture
+def with_a_gap(tmp_path):
+    """Both units run all day on 2 March, and the tailwater is unknown from 06:00 to 18:00."""
+    workspace = write_station(tmp_path, units=[{"name": "1", "speed": "N1"}, {"name": "2", "speed": "N1"}])
+    workspace.load(steady_record(end="2021-03-04"))
+    workspace.correct("TW", "missing", at="2021-03-02 12:00", reason="Ice")
+    return workspace
+
+
+def test_a_missing_day_says_why_and_gives_no_mean_of_what_is_known(with_a_gap, cli):
+    text = cli("explain", "EX", "2021-03-02").out
+    assert (
+        "M: the day has no flow, because units 1, 2 ran for 12.00 h while tailwater TW had no usable reading. "
+        "Only 50.0% of the day is known, and the station needs all of it (min_coverage)."
+    ) in text
+    assert "Unit 1: its flow is unknown for 12.00 h. Ran 24.00 h" in text
+
+
+def test_a_partial_day_says_what_its_mean_covers(with_a_gap, cli):
+    write_station(with_a_gap.path, min_coverage=0.5, proposed="new")
+    text = cli("explain", "EX", "2021-03-02").out
+    assert "E: the flow is a mean over part of the day, because unit 1 ran for 12.00 h" in text
+    assert "Unit 1: 91.000 cfs over the 50.0% of the day that is known." in text
+    assert with_a_gap.explain("EX", "2021-03-02").proposed == {"rating_set": "new", "flow_cfs": 111, "qualifier": "E"}

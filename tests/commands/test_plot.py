@@ -195,6 +195,14 @@ def test_a_figure_has_steps_where_a_value_holds_and_gaps_where_it_is_unknown(wor
     np.testing.assert_allclose(daily.y[:5], [96, 96, 96, np.nan, 96])
 
 
+def test_each_day_has_its_own_flows_however_thin_the_lines(workspace):
+    drawn = workspace.traces("P", start="2020-01-02", end="2020-01-04", width=1)
+    assert (drawn.day_ms, drawn.daily["Set old, daily"]) == ([FIRST + n * DAY for n in (1, 2, 3)], [96, None, 96])
+    lines = {line.name: line for line in workspace.plot("P").data}
+    label = "<b>2020-01-02</b><br>Archive: 96.0<br>Set old, daily: 96.0<br>Set new, proposed: 100.0"
+    assert (lines["Days"].text[0][1], lines["Set old, daily"].hoverinfo) == (label, "skip")
+
+
 def test_a_figure_shows_corrections_as_plain_text_and_marks_a_reading_between_two_gaps(workspace):
     times = workspace.readings("P_H")["time"]
     for row in (4, 6):

@@ -1,41 +1,96 @@
-"""The Station screen: its traces and findings, a day's explanation, and corrections."""
+"""The Station screen: its traces and findings, a day's explanation, corrections, and the downloads of each."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from datetime import date
+from itertools import islice
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
+import numpy as np
+import pyarrow as pa
 from pydantic import Json
 
+from pumpflow.analysis.series_uses import STAGE, SeriesUses
 from pumpflow.commands.check import CheckOptions, check
-from pumpflow.commands.correct.correct import CorrectOptions, about_no_effect, correct, correction_lines
-from pumpflow.commands.explain import EXPLAIN_OUTPUT, ExplainOptions, explain
-from pumpflow.commands.plot import TracesOptions, traces
-from pumpflow.commands.series import series
+from pumpflow.commands.correct.correct import (
+    ChangedDays,
+    Corrected,
+    CorrectOptions,
+    about_no_effect,
+    correct,
+    correction_lines,
+)
+from pumpflow.commands.correct.pending import SeveralSeriesError
+from pumpflow.commands.explain import EXPLAIN_OUTPUT, SEGMENT_COLUMNS, ExplainOptions, explain, units_in_words
+from pumpflow.commands.plot import DrawingOptions, PlotOptions, TracesOptions, drawn_readings, plot, traces
+from pumpflow.commands.record.view import View
+from pumpflow.engine.gauges import STAGES
+from pumpflow.engine.series import Series, read_whole
 from pumpflow.flows.schedules import check_schedules
-from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.finding import Findings
+from pumpflow.formats.writers.rows import write_rows
+from pumpflow.plumbing.clock import BLOCK_MS, DAY_MS, FOREVER, date_ranges, span_text, to_date, to_ms
+from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName
+from pumpflow.plumbing.wording import listed
+from pumpflow.schemas.errors import InputError, PumpflowError
+from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.result import jsonable
+from pumpflow.schemas.station import METER, Station
 from pumpflow.web.forms import from_page
 from pumpflow.web.pages import render
-from pumpflow.web.routes import Reply, Site, change, even_in_part, question, text_reply
+from pumpflow.web.routes import Reply, Site, change, question
 from pumpflow.web.wording import in_page_terms
 
-_MOST_FINDINGS = 2000
+_MOST_FINDINGS, _MOST_ROWS, _MOST_CHANGED_DAYS, _MOST_GAPS, _MOST_FOLLOWED = 2000, 3000, 366, 5, 3
+_DAYS_BEFORE, _DAYS_AFTER = 28, 3  # that are shown around a series' last reading
 
 
 @question()
-def series_route(site: Site) -> Reply:
-    stored = series(site.folder)
-    others = [one.id for one in stored if one.daily or one.unit not in (None, "ft")]
-    return {"series": [one.id for one in stored], "not_stages": others}
+def series_route(site: Site, *, station: str = "") -> Reply:
+    """List the stored series: the stages, the meters, and those of a station. Say which series the station lacks."""
+    view = site.folder.view()
+    stored = [view.snapshot.series(key) for key in view.snapshot.index.series]
+    uses = SeriesUses(view.stations.good.values(), view.snapshot.index.series, view.settings.groups_by_series())
+    reply: Reply = {
+        "series": [one.id for one in stored],
+        "stages": [one.id for one in stored if uses.nature(one) in (STAGE, None) and not one.is_daily],
+        "meters": [one.id for one in stored if uses.nature(one) == METER],
+    }
+    if config := view.stations.good.get(station):
+        gauges = dict.fromkeys((entry.role_in(role), entry.series) for role, own in config.gauges() for entry in own)
+        awaited = [f"{role} {name}" for role, name in gauges if not view.snapshot.matches(name)]
+        reply |= {"own": _series_of(view, config), "awaited": awaited}
+    return reply
 
 
-@question("check")
-def findings(site: Site, *, station: str) -> Reply:
-    def listed(found: Findings) -> Reply:
-        shown = [one | {"mended_by": one.mended_by, "levels_off": one.levels_off} for one in found[:_MOST_FINDINGS]]
-        return {"findings": jsonable(shown, in_page_terms), "count": len(found)}
+def _series_of(view: View, station: Station) -> list[str]:
+    """Return the ids of a station's series: its neighbours, those that its file names, and those named after it."""
+    neighbours = filter(None, (station.checks.of(role).neighbour for role in STAGES))
+    named = [key for name in (*neighbours, *station.series_names()) for key in view.snapshot.matches(name)]
+    alike = [
+        key
+        for key, entry in view.snapshot.index.series.items()
+        if any(name.startswith(f"{station.name}_") for name in (key, *entry.names))
+    ]
+    return list(dict.fromkeys([*named, *alike]))
 
-    return even_in_part(lambda: check(site.folder, CheckOptions(stations=(station,)), check_schedules), listed)
+
+@question()
+def last_weeks(site: Site, *, series: str) -> Reply:
+    """Return a series' id, and the days around its last reading that has a value."""
+    found = site.folder.view().record().find(series)
+    day = _last_value_ms(found) // DAY_MS
+    return {"series": found.id, "from": to_date(day - _DAYS_BEFORE), "to": to_date(day + _DAYS_AFTER)}
+
+
+def _last_value_ms(series: Series) -> int:
+    start = FOREVER
+    while last := series.before(start):
+        start = int(last.time[0]) - BLOCK_MS
+        time, value, _ = read_whole(series, start, int(last.time[0]) + 1)
+        if len(known := time[np.isfinite(value)]):
+            return int(known[-1])
+    raise InputError(f"{series.id} has no reading with a value.")
 
 
 @question()
@@ -47,29 +102,136 @@ def traces_route(site: Site, *, correction: Json[dict[str, Any]] | None = None, 
     return {"drawn": replace(drawn, problems=list(map(in_page_terms, drawn.problems)))}
 
 
+@question("plot")
+def plot_file(site: Site, **given: Any) -> Reply:
+    def write(file: Path) -> None:
+        plot(site.folder, from_page(PlotOptions, given, output=file))
+
+    return site.downloads.make(_file_name(given.get("station"), "plot", "html"), write)
+
+
+@question("plot")
+def readings_file(site: Site, *, series: str, **given: Any) -> Reply:
+    options: DrawingOptions = from_page(PlotOptions, given)
+    return _csv_download(site, _file_name(series, "readings", "csv"), drawn_readings(site.folder, options, series))
+
+
+def _csv_download(site: Site, name: str, table: pa.Table) -> Reply:
+    return site.downloads.make(name, lambda file: write_rows(table, file, date.today(), name))
+
+
+def _file_name(subject: object, what: str, ending: str) -> str:
+    return f"{str(subject).replace('.', '_')}_{what}.{ending}"
+
+
+@question("check")
+def findings(site: Site, *, station: str) -> Reply:
+    found, problem = _findings_by_time(site, station)
+    shown = [one | {"mended_by": one.mended_by, "levels_off": one.levels_off} for one in found[:_MOST_FINDINGS]]
+    return {"findings": jsonable(shown, in_page_terms), "count": len(found), "error": problem}
+
+
+@question("check")
+def findings_file(site: Site, *, station: str, units: UnitsName = "us") -> Reply:
+    found, problem = _findings_by_time(site, station)
+    if problem:
+        raise InputError(problem)
+    shown = OutputUnits(units)
+    columns = {
+        "station": [one.station for one in found],
+        "kind": [one.kind for one in found],
+        "severity": [one.severity for one in found],
+        "from": [one.from_ for one in found],
+        "to": [one.to for one in found],
+        "series": [one.series for one in found],
+        shown.key("size_ft"): [shown.value("ft", one.size_ft) for one in found],
+        "message": [in_page_terms(one.message) for one in found],
+    }
+    return _csv_download(site, _file_name(station, "findings", "csv"), pa.table(columns))
+
+
+def _findings_by_time(site: Site, station: str) -> tuple[list[Finding], str | None]:
+    """Return a station's findings in the order in which they are numbered, and why there may be others."""
+    try:
+        found, problem = check(site.folder, CheckOptions(stations=(station,)), check_schedules), None
+    except PumpflowError as error:
+        if error.result is None:
+            raise
+        found, problem = error.result, str(error)
+    return sorted(found, key=lambda finding: finding["from"] or ""), problem
+
+
 @question()
 def explain_route(site: Site, *, day: str, **given: Any) -> Reply:
     options = from_page(ExplainOptions, given, date=day)
-    return text_reply(EXPLAIN_OUTPUT.text(explain(site.folder, options), options))
+    whole, units = explain(site.folder, options), options.output_units
+    html = render(
+        "day.html",
+        found=units.converted(replace(whole, units=[], readings=whole.readings[: _MOST_ROWS * options.full])),
+        pumps=list(units_in_words(whole, options)),
+        header=list(map(units.title, SEGMENT_COLUMNS)),
+        files=[PureWindowsPath(source.file).name for source in whole.sources],
+        units=units,
+        most_rows=_MOST_ROWS,
+    )
+    return {"html": html}
+
+
+@question("explain")
+def day_file(site: Site, *, day: str, **given: Any) -> Reply:
+    options = from_page(ExplainOptions, given, date=day)
+    lines = EXPLAIN_OUTPUT.text(explain(site.folder, options), options)
+    text = in_page_terms("".join(f"{line}\n" for line in lines), "explain")
+    name = _file_name(options.station, str(options.date), "txt")
+    return site.downloads.make(name, lambda file: file.write_text(text, encoding="utf-8"))
 
 
 @change()
 def correct_route(site: Site, **given: Any) -> Reply:
     options = _correction(site, given)
-    done = correct(site.folder, options)
+    try:
+        done = correct(site.folder, options)
+    except SeveralSeriesError as error:
+        problem = f"The file has {listed(error.result)}. Choose the column that takes the place of {options.series}."
+        return {"error": problem, "options": ["column"], "columns": error.result}
     site.uploads.keep([options.file] if done.revision and options.file else [])
-    shown = (units := options.output_units).converted(done)
-    lines = [line for made in shown.corrections for line in correction_lines(made, units)]
-    lines += () if done.effects else about_no_effect(done.corrections)
-    html = render("effect.html", lines=lines, effects=shown.effects, volume=units.label("acft"))
-    followed = [gap.like for made in done.corrections for gap in made.gaps if gap.like]
-    stands = next((made.revision for made in done.corrections if made.repeated), None)
-    return {"html": html, "revision": done.revision, "stands": stands, "followed": [*dict.fromkeys(followed)][:3]}
+    [made] = done.corrections
+    filled = [gap for gap in made.gaps if not gap.left_because]
+    gaps = [(to_ms(gap.from_), to_ms(gap.to)) for gap in filled]
+    return {
+        "html": _effect_html(done, gaps, options.output_units),
+        "revision": done.revision,
+        "stores_nothing": made.repeated or made.gaps_filled == 0,
+        "filled_ms": [gaps[0][0], gaps[-1][1]] if gaps else None,
+        "followed": list(dict.fromkeys(gap.like for gap in filled if gap.like))[:_MOST_FOLLOWED],
+    }
 
 
 def _correction(site: Site, form: dict[str, Any]) -> CorrectOptions:
+    """Check the Correct form, which has an `upload` in place of a file, and may have the `column` to take from it."""
     given = dict(form)
-    upload = given.pop("upload", None)
+    upload, column = given.pop("upload", None), given.pop("column", None)
     if not (given.get("series") and given.get("kind")):  # a file of corrections could name paths on the server
         raise InputError("Choose a series and a kind of correction.").settled_by("series", "kind")
+    if column:
+        given["columns"] = {column: given["series"]}
     return from_page(CorrectOptions, given, file=site.uploads.path(str(upload)) if upload else None)
+
+
+def _effect_html(done: Corrected, gaps: list[tuple[int, int]], units: OutputUnits) -> str:
+    shown = units.converted(done)
+    lines = list(correction_lines(shown.corrections[0], units))
+    if spans := listed([span_text(*gap) for gap in gaps], _MOST_GAPS, "; "):
+        lines.insert(1, f"It fills {'each' if gaps[1:] else 'the'} whole gap, {spans}.")
+    lines += () if done.effects else about_no_effect(done.corrections)
+    effects = [
+        {"of": effect, "dates": listed(date_ranges(days.day), 4), "count": len(days.day), "rows": _rows_of(days)}
+        for effect in shown.effects
+        if (days := effect._days)
+    ]
+    return render("effect.html", lines=lines, effects=effects, units=units, most_days=_MOST_CHANGED_DAYS)
+
+
+def _rows_of(days: ChangedDays) -> Iterator[Iterable[object]]:
+    rows = zip(map(to_date, days.day), days.before_cfs.tolist(), days.after_cfs.tolist(), strict=True)
+    return islice(rows, _MOST_CHANGED_DAYS)

@@ -6,11 +6,13 @@ const iso = ms => new Date(ms).toISOString().slice(0, -1);
 
 export const dayText = ms => iso(ms).slice(0, 10);
 export const timeText = ms => iso(ms).replace("T", " ").replace(/(:00)?\.000$/, "");
-export const msOf = text => Date.parse(`${text.length > 10 ? text.replace(" ", "T") : `${text}T00:00`}Z`);
+export const hasTimeOfDay = text => text.length > "YYYY-MM-DD".length;
+export const msOf = text => Date.parse(hasTimeOfDay(text) ? `${text.replace(" ", "T")}Z` : `${text}T00:00Z`);
 
 /** A span [start, stop) as its two ends, both included: whole days if it is made of them. */
 export function endsOf(start, stop) {
-  return start % DAY || stop % DAY ? [timeText(start), timeText(stop - stop % 1000)] : [dayText(start), dayText(stop - 1)];
+  const isWholeDays = start % DAY === 0 && stop % DAY === 0;
+  return isWholeDays ? [dayText(start), dayText(stop - 1)] : [timeText(start), timeText(stop - stop % 1000)];
 }
 
 /** The span, widened to round ends that are small beside it. */

@@ -1,136 +1,203 @@
-// The Correct panel. A correction can be applied only as it was last previewed.
+// The Correct panel. A correction can be applied only as it was last previewed, and what is typed is kept until then.
 
-import { $, button, element, remember, say } from "./shared.js";
+import { $, button, element, say, system } from "./shared.js";
 import { post } from "./server.js";
-import { fill, previewed, valuesOf } from "./forms.js";
-import { chart, draw, fetchAndDraw, view } from "./chart.js";
-import { DAY, msOf, timeText } from "./clock.js";
+import { fill, keepTyped, previewed, valuesOf } from "./forms.js";
+import { chart, draw, fetchAndDraw, note, overlayWith } from "./chart.js";
+import { DAY, hasTimeOfDay, msOf, timeText } from "./clock.js";
 
+const NEEDED = ["by", "by_end", "value", "file"];  // by each kind that takes them
 const form = $("#correction"), apply = $("#apply");
 let screen, change;
 
+const labelOf = name => $(`[data-field=${name}]`, form);
+const fieldsOfKind = kind => kind.dataset.takes?.split(" ") ?? [];
+
 /** The unit of the amounts, if they are lengths or flows. */
 function amountUnit() {
-  const role = chart.drawn.gauges[form.series.value], isMetric = screen.system() === "si";
-  const adds = ["offset", "drift"].includes(form.kind.value);
-  if (role === "meter" && (adds || form.kind.value === "set")) return isMetric ? "m3/s" : "cfs";
-  return adds && role?.endsWith("water") ? (isMetric ? "m" : "ft") : undefined;
+  const { stages = [], meters = [] } = screen.stored, series = form.series.value, kind = form.kind.value;
+  const adds = kind === "offset" || kind === "drift";
+  if (meters.includes(series) && (adds || kind === "set")) return system === "si" ? "m3/s" : "cfs";
+  const isStage = stages.includes(series) || ["headwater", "tailwater"].includes(chart.drawn.gauges[series]);
+  if (isStage && adds) return system === "si" ? "m" : "ft";
 }
 
 function showFields() {
-  const { takes = "", by } = form.kind.selectedOptions[0].dataset, unit = amountUnit();
-  const ownFields = [...form.kind.options].flatMap(kind => kind.dataset.takes?.split(" ") ?? []);
-  $("#reading").hidden = form.kind.value !== "replace";
-  for (const name of ownFields) {
-    const isHidden = $(`[data-field=${name}]`, form).hidden = !takes.split(" ").includes(name);
-    form[name].required = !isHidden && ["by", "by_end", "value", "file"].includes(name);
+  const kind = form.kind.selectedOptions[0], unit = amountUnit(), inUnit = unit ? ` (${unit})` : "";
+  for (const name of [...form.kind.options].flatMap(fieldsOfKind)) {
+    labelOf(name).hidden = !fieldsOfKind(kind).includes(name);
+    form[name].required = !labelOf(name).hidden && NEEDED.includes(name);
   }
-  $("[data-field=by] span", form).textContent = `${by}${unit ? ` (${unit})` : ""}`;
-  const valueUnit = unit && form.kind.value === "set" ? `The value is in ${unit}.` : "";
-  $("#about-kind").textContent = form.kind.selectedOptions[0].dataset.about ?? valueUnit;
+  form.start.required = form.end.required = !("openEnded" in kind.dataset);
+  $("#reading").hidden = kind.value !== "replace";
+  labelOf("column").hidden = kind.value !== "replace" || form.column.length === 1;
+  $("span", labelOf("by")).textContent = `${kind.dataset.by}${inUnit}`;
+  $("span", labelOf("by_end")).textContent = `Add at the end${inUnit}`;
+  $("span", labelOf("value")).textContent = `Value${inUnit}`;
+  $("#about-kind").textContent = kind.dataset.about ?? "";
+}
+
+function offerColumns(names) {
+  form.column.length = 1;
+  form.column.append(...names.map(name => new Option(name)));
+  showFields();
+}
+
+function listSeries() {
+  const { gauges, traces } = chart.drawn, { own = [], stages = [] } = screen.stored;
+  const overlaid = traces.filter(trace => trace.role === "overlay" && trace.series).map(trace => trace.series);
+  const names = [...new Set([...Object.keys(gauges), ...overlaid])];
+  form.series.replaceChildren(...names.map(name => new Option(`${name}, ${gauges[name] ?? "overlaid"}`, name)));
+  form.like.length = 2;
+  form.like.append(...stages.toSorted((a, b) => own.includes(b) - own.includes(a)).map(name => new Option(name)));
+}
+
+function typedSpan() {
+  const { start, end } = valuesOf(form), [first, last] = chart.drawn.record_ms;
+  const startMs = start ? msOf(start) : first;
+  const stopMs = end ? msOf(end) + (hasTimeOfDay(end) ? 0 : DAY) : last;
+  return (start || end) && startMs <= stopMs ? [startMs, stopMs] : null;
 }
 
 /** Any edit makes the preview out of date. */
-function edited() {
-  const { start, end } = valuesOf(form), hadPreview = chart.preview, [first, last] = chart.drawn.record_ms;
-  const span = [start ? msOf(start) : first, end ? msOf(end) + (end.length > 10 ? 0 : DAY) : last];
+function onEdit({ target }) {
+  const hadPreview = chart.preview;
+  if (target === form.file) offerColumns([]);
   showFields();
-  Object.assign(chart, { preview: null, marked: (start || end) && span[0] <= span[1] ? span : null });
+  Object.assign(chart, { preview: null, marked: typedSpan() });
   return hadPreview ? fetchAndDraw() : draw();
+}
+
+/** Fills the form as typing would, so that the values are kept and previewed. */
+function enter(values) {
+  fill(form, values);
+  form.kind.dispatchEvent(new Event("input", { bubbles: true }));
 }
 
 function setOpen(isOpen) {
   $("#correct").hidden = !isOpen;
   $("#open-correct").ariaExpanded = chart.selecting = isOpen;
-  screen.hint();
+  screen.showHint();
 }
 
-export function open(values = {}) {
-  const { gauges } = chart.drawn, others = screen.allSeries().filter(name => !Object.hasOwn(gauges, name));
-  const overlaid = chart.drawn.traces.filter(trace => trace.role === "overlay").map(trace => trace.series);
-  const options = [...Object.entries(gauges), ...overlaid.filter(name => others.includes(name)).map(name => [name, "overlaid"])];
-  const notStages = [...screen.notStages(), ...Object.keys(gauges).filter(name => !gauges[name].endsWith("water"))];
+function showForm() {
   $("#advice").replaceChildren();
-  form.hidden = false;
-  form.series.replaceChildren(...options.map(([name, role]) => new Option(`${name}, ${role}`, name)));
-  form.like.length = 2;
-  form.like.append(...screen.allSeries().filter(name => !notStages.includes(name)).map(name => new Option(name)));
-  form.reset();
-  apply.reset();
-  fill(form, values);
+  form.hidden = apply.hidden = false;
+}
+
+function open() {
+  listSeries();
+  keepTyped(form);
+  keepTyped(apply);
+  showForm();
   setOpen(true);
-  const drawing = edited();
-  change.renew();
-  (!values.kind ? form.series : values.start ? apply.reason : form.start).focus();
-  return drawing;
+  enter({});
+  form.series.focus();
+}
+
+function startAfresh(values) {
+  form.reset();
+  offerColumns([]);
+  say($("#effect"));
+  enter(values);
+}
+
+/** Opens the panel on a suggested correction. A reason that was typed is kept, and selected to be typed over. */
+export function openWith(values) {
+  open();
+  startAfresh(values);
+  const next = $("input:invalid", form) ?? apply.reason;
+  next.focus();
+  next.select();
 }
 
 /** Where a fault has several mends, each choice fills the form in its own way. */
 export function advise(series, advice, choices) {
-  const drawing = open({ series });
-  const buttons = Object.entries(choices).map(([text, values]) => element("p", {}, button(text, () => open(values))));
-  $("#advice").replaceChildren(element("p", {}, advice), ...buttons);
-  form.hidden = true;
+  const offer = ([text, values]) => element("p", {}, button(text, () => openWith({ series, ...values })));
+  openWith({ series });
+  $("#advice").replaceChildren(element("p", {}, advice), ...Object.entries(choices).map(offer));
+  form.hidden = apply.hidden = true;
   $("#advice button").focus();
-  return drawing;
 }
 
-function close() {
+function clear() {
+  apply.reset();
+  apply.reason.dispatchEvent(new Event("input", { bubbles: true }));
+  startAfresh({});
+}
+
+function shut() {
   change.stop();
   setOpen(false);
   Object.assign(chart, { preview: null, marked: null });
+}
+
+function close() {
+  shut();
   $("#open-correct").focus();
   return fetchAndDraw();
 }
 
+/** The correction to preview, or else a sentence that says what it still needs. */
 function correction() {
-  if (!form.checkValidity()) return "Fill in the correction to see its effect.";
+  if (!form.start.validity.valid || !form.end.validity.valid) return "Drag over the chart, or type From and To.";
+  const blank = $("input:invalid", form);
+  if (blank) return `Give “${$("span", blank.labels[0]).textContent}” to see the effect.`;
   const { by, by_end, file, ...rest } = valuesOf(form);
-  return { ...rest, by: by && [by, by_end].filter(Boolean), unit: amountUnit() ?? rest.unit, upload: file, units: screen.system() };
+  const amounts = by && [by, by_end].filter(Boolean);
+  return { ...rest, by: amounts, unit: amountUnit() ?? rest.unit, upload: file, units: system };
 }
 
-function show(reply) {
+function showPreview(reply) {
+  if (!chart.selecting) return;
   say($("#effect"), reply);
+  if (reply.columns) offerColumns(reply.columns);
+  if (!form.contains(document.activeElement)) $("#effect").scrollIntoView({ block: "nearest" });
   if (!reply.preview) return;
-  chart.preview = correction();
-  remember({ ...view(), overlay: [...new Set([...view().overlay, ...reply.followed])] }, "replaceState");
+  Object.assign(chart, { preview: correction(), marked: reply.filled_ms ?? chart.marked });
+  note({ overlay: overlayWith(...reply.followed) });
   return fetchAndDraw();
 }
 
 async function undo(revision) {
   const tried = await post("Undoing", "revert", { revision });
   const reply = tried.preview ? await post("Undoing", "confirm", { preview: tried.preview }) : tried;
-  await screen.changed(reply.error ? reply : { done: reply.text, warnings: reply.warnings });
+  const cure = reply.isLost && button("Try again", () => undo(revision));
+  const done = !reply.error && `The correction of revision ${revision} is undone.`;
+  await screen.showChange({ done, error: reply.error, cure, warnings: reply.warnings });
 }
 
-async function stored(reply) {
-  setOpen(false);
-  Object.assign(chart, { preview: null, marked: null });
+function afterStoring({ revision }) {
+  const done = `Corrected ${form.series.value}, as revision ${revision}.`;
+  chart.preview = null;
+  clear();
+  shut();
   $("#next-finding").focus();
-  const done = reply.revision
-    ? `Corrected ${form.series.value}, as revision ${reply.revision}.`
-    : `That correction of ${form.series.value} stands already, in revision ${reply.stands}, and applies once.`;
-  await screen.changed({ done, actions: reply.revision ? [button("Undo", () => undo(reply.revision))] : [] });
+  return screen.showChange({ done, actions: [button("Undo", () => undo(revision))] });
 }
 
 /** A drag over a panel gives the span, and the series too if the chosen one is not in that panel. */
-function selected(start, stop, panel) {
+function onSelect(start, stop, panel) {
   const there = chart.drawn.traces.filter(trace => trace.panel === panel && trace.series).map(trace => trace.series);
   const series = there.includes(form.series.value) || !there.length ? form.series.value : there[0];
-  $("#advice").replaceChildren();
-  form.hidden = false;
-  fill(form, { series, start: timeText(start), end: timeText(stop) });
-  change.renew();
-  return edited();
+  showForm();
+  enter({ series, start: timeText(start), end: timeText(stop) });
 }
 
+/** `given` has the `stored` series, and the screen's `showHint` and `showChange`. */
 export function setUp(given) {
   screen = given;
   if (!form) return;
-  chart.onSelect = selected;
-  change = previewed({ route: "correct", label: "Correcting", form, confirm: apply, values: correction, show, then: stored });
-  form.addEventListener("input", edited);
+  chart.onSelect = onSelect;
+  change = previewed({
+    route: "correct", label: "Correcting", form, confirm: apply,
+    values: correction, show: showPreview, then: afterStoring,
+  });
+  form.addEventListener("input", onEdit);
   $("#open-correct").onclick = () => (chart.selecting ? close() : chart.drawn && open());
   $("#close-correct").onclick = close;
-  addEventListener("keydown", ({ key }) => key === "Escape" && chart.selecting && !$("dialog[open]") && close());
+  $("#clear-correct").onclick = clear;
+  addEventListener("keydown", ({ key }) => {
+    if (key === "Escape" && chart.selecting && !$("dialog[open]")) close();
+  });
 }

@@ -1,154 +1,155 @@
-// The Station screen: its controls, its findings, and a day's explanation.
+// The Station screen: its controls, its keys and its downloads, and what it does as it opens.
 
-import { $, $$, button, newest, remember, say, station } from "./shared.js";
-import { ask } from "./server.js";
-import { fill, onSubmit } from "./forms.js";
-import { chart, draw, fetchAndDraw, go, goTo, move, view } from "./chart.js";
-import { DAY, dayText, endsOf, msOf, timeText } from "./clock.js";
+import { $, $$, button, element, say, station, system } from "./shared.js";
+import { ask, download } from "./server.js";
+import { fill, markAsked, onSubmit } from "./forms.js";
+import { chart, draw, fetchAndDraw, go, move, note, overlayWith, view, viewAsOptions } from "./chart.js";
+import { endsOf } from "./clock.js";
 import * as correct from "./correct.js";
+import * as findings from "./station-findings.js";
+import { explainMiddleDay, showDay } from "./station-day.js";
 
-const KEYS = { ArrowLeft: "earlier", ArrowRight: "later", "+": "in", "=": "in", "-": "out", 0: "all" };
-const day = $("#day"), dayTurn = newest();
-let system = "us", allSeries = [], notStages = [], findingCount = null, news = {}, lastFixed = -Infinity;
+const MOVES = { ArrowLeft: "earlier", ArrowRight: "later", "+": "in", "=": "in", "-": "out", 0: "all" };
+const BUTTONS = { n: "#next-finding", p: "#previous-finding", m: "#mend:not([hidden])", c: "#open-correct" };
+const span = $("#span"), overlayList = $("#overlay"), downloads = $("#downloads");
+let stored = {}, news = {};  // the stored series, and what to say with the next view
 
-function hint() {
-  const marked = chart.drawn?.traces.some(trace => trace.codes && trace.panel === "stage");
+function showHint() {
+  const hasReadings = chart.drawn?.traces.some(trace => trace.codes && trace.panel === "stage");
+  const readings = hasReadings ? "Point at a reading for its code and file." : "Zoom in to see each reading.";
+  const keys = `Keys: ← → + − 0; N and P for findings${$("#mend") ? "; M to mend; C to correct" : ""}.`;
   $("#hint").textContent = chart.selecting
-    ? "Drag over the span to correct, or type its ends. Zoom with the wheel or the buttons."
-    : `Drag to zoom, and click a day to explain it. ${marked ? "Point at a reading for its code and file." : "Zoom in to see each reading."}`
-      + ` Keys: ← → + − 0; N and P for findings${$("#mend") ? "; M to mend; C to correct" : ""}.`;
+    ? "Drag over the span to correct, or type its ends. Zoom with the buttons, or Ctrl and the wheel."
+    : `Drag to zoom, or use Ctrl and the wheel. Click a day to explain it. ${readings} ${keys}`;
+}
+
+function showSpan({ drawn, options }) {
+  const [from, to] = drawn ? endsOf(drawn.start_ms, drawn.stop_ms) : [view().from, view().to];
+  fill(span, { from, to });
+  markAsked(span, { options });
+  $("#printed-span").textContent = drawn ? `${from} to ${to}, at revision ${drawn.revision}` : "";
+}
+
+function showOverlaid() {
+  const remove = name => go({ overlay: view().overlay.filter(other => other !== name) });
+  $("#overlaid").replaceChildren(...view().overlay.map(name => button(`Remove ${name}`, () => remove(name))));
 }
 
 function showView(reply) {
-  const { from, to, raw, overlay } = view(), { drawn } = reply;
-  const [start, end] = drawn ? endsOf(drawn.start_ms, drawn.stop_ms) : [from, to];
-  fill($("#span"), { from: start, to: end });
-  document.body.classList.toggle("blank", !chart.drawn && !from && !to);
-  $("#raw").checked = Boolean(raw);
-  $("#overlaid").replaceChildren(...overlay.map(name => button(`Remove ${name}`, () => go({ overlay: overlay.filter(other => other !== name) }))));
-  say($("#said"), reply.error ? reply : { ...news, warnings: [...news.warnings ?? [], ...drawn.problems] });
+  const isBlank = !chart.drawn && !reply.options?.length, isWaiting = isBlank && stored.awaited?.length > 0;
+  document.body.classList.toggle("blank", isBlank);
+  showSpan(reply);
+  showOverlaid();
+  $("#raw").checked = Boolean(view().raw);
+  if (reply.error) say($("#said"), isWaiting ? {} : reply);
+  else say($("#said"), { ...news, warnings: [...news.warnings ?? [], ...reply.drawn.problems] });
   news = {};
-  hint();
-  showFinding();
+  showHint();
+  findings.show();
 }
 
-const current = () => chart.findings[view().finding - 1];
-
-function showFinding() {
-  const found = current(), total = chart.findings.length, number = Number(view().finding);
-  if (findingCount === null) return;
-  const when = found?.from ? `, ${[...new Set([found.from, found.to].map(text => timeText(msOf(text))))].join(" to ")}` : "";
-  const counted = findingCount ? `${findingCount} finding${findingCount > 1 ? "s" : ""} in this record.` : "No findings in this record.";
-  const cut = findingCount > total ? ` The first ${total} are here, and \`pumpflow check\` lists all.` : "";
-  $("#finding").textContent = found ? `${number} of ${total}: ${found.message}${when}` : counted + cut;
-  $("#previous-finding").disabled = $("#next-finding").disabled = !total;
-  if ($("#mend")) $("#mend").hidden = !(found?.series && found.from && chart.drawn);
+function showAwaited() {
+  $("#awaited").hidden = !stored.awaited?.length;
+  $("#awaited-series").textContent = stored.awaited?.join(", ");
 }
 
-function goToFinding(number, how) {
-  const found = chart.findings[number - 1], neighbour = chart.drawn?.neighbours[found?.series];
-  if (!found?.from) return go({ finding: found && number }, how);
-  const [start, stop] = [found.from, found.to].map(msOf), margin = found.kind === "step" ? 90 * DAY : Math.max(stop - start, DAY / 2);
-  const overlay = [...new Set([...view().overlay, neighbour].filter(Boolean))];
-  return goTo(start - margin, stop + margin, { finding: number, overlay }, how);
+/** Overlaying a meter picks it out from the others. Any other series of the station's file is drawn already. */
+function overlayOption(name) {
+  const role = chart.drawn?.gauges[name], isDrawn = typeof role === "string" && role !== "meter";
+  return element("option", { value: name, disabled: isDrawn }, isDrawn ? `${name}, drawn as ${role}` : name);
 }
 
-/** With none chosen, the next is the first after the one that was last mended. */
-function step(by) {
-  const total = chart.findings.length, after = chart.findings.findIndex(found => found.from && msOf(found.from) > lastFixed);
-  const from = current() ? view().finding - 1 : Math.max(lastFixed > -Infinity ? after : 0, 0) - (by > 0);
-  return total && goToFinding((from + by + total) % total + 1);
-}
-
-function mend() {
-  const { series, kind, mended_by, size_ft, levels_off, from, to } = current(), [start, end] = [from, to].map(text => timeText(msOf(text)));
-  if (size_ft === null) return correct.open({ series, kind: mended_by ?? "missing", start, end });
-  const size = size_ft * (system === "si" ? .3048 : 1), midnight = (msOf(from) + msOf(to)) / 2;
-  const grown = levels_off ? dayText(msOf(levels_off) - DAY) : end;  // what stays after that is then found as a step
-  const ending = mended_by ? { end: grown, by_end: (-size).toFixed(3) } : {};  // an unseen end is left to the user
-  const choices = kind === "gauge_drift" ? {
-    "It drifted": { series, kind: "drift", start, by: 0, ...ending },
-  } : {
-    "It drifted, and was reset": { series, kind: "drift", end: dayText(midnight - DAY), by: 0, by_end: size.toFixed(2) },
-    "It jumped, and stayed": { series, kind: "offset", start: dayText(midnight), by: (-size).toFixed(2) },
+function listOverlays() {
+  const { series = [], own = [], stages = [] } = stored, others = series.filter(name => !own.includes(name));
+  const groups = {
+    [`Gauges of ${station}`]: own.map(overlayOption).sort((a, b) => a.disabled - b.disabled),
+    "Other stages": others.filter(name => stages.includes(name)).map(overlayOption),
+    "Other series": others.filter(name => !stages.includes(name)).map(overlayOption),
   };
-  const advice = `The panel of differences shows how ${series} parted from ${chart.drawn.neighbours[series]}. Only field notes or a `
-    + `survey can say which is wrong. If it is ${series}:`;
-  return correct.advise(series, advice, choices);
+  for (const [label, options] of Object.entries(groups)) {
+    if (options.length) overlayList.append(element("optgroup", { label }, ...options));
+  }
 }
 
-async function check() {
-  const reply = await ask("Checking the record", "findings", { station });
-  const byTime = (a, b) => (a.from ?? "").localeCompare(b.from ?? "");
-  chart.findings = reply.findings?.sort(byTime) ?? [];
-  findingCount = reply.count ?? 0;
-  showFinding();
-  if (!reply.findings) $("#finding").textContent = "The record could not be checked.";
+/** In a list that is closed, an arrow or a letter would choose a gauge unseen. */
+function openOverlayList(event) {
+  const wouldChoose = /^(Arrow.*|Page.*|Home|End|\S)$/.test(event.key) && !event.ctrlKey && !event.metaKey;
+  if (!wouldChoose || !overlayList.showPicker) return;
+  event.preventDefault();
+  overlayList.showPicker();
 }
 
-async function changed(said) {
-  lastFixed = current()?.from ? msOf(current().from) : lastFixed;
-  remember({ ...view(), finding: null }, "replaceState");
+function addOverlay() {
+  go({ overlay: overlayWith(overlayList.value) });
+  overlayList.value = "";
+}
+
+function offerDownloads() {
+  const series = new Set(chart.drawn?.traces.map(trace => trace.series).filter(Boolean));
+  $("select", downloads).replaceChildren(...[...series].map(name => new Option(name)));
+  $(".about", downloads).textContent = `${station}, ${$("#printed-span").textContent}.`;
+  say($(".said", downloads));
+  downloads.showModal();
+}
+
+function wireDownloads() {
+  const save = (route, values) => download("Preparing the file", route, values, $(".said", downloads));
+  $("#open-downloads").onclick = offerDownloads;
+  $("#save-plot").onclick = () => save("plot_file", viewAsOptions());
+  $("#save-readings").onclick = () => save("readings_file", {
+    ...viewAsOptions(), series: $("select", downloads).value,
+  });
+  $("#save-findings").onclick = () => save("findings_file", { station, units: system });
+}
+
+async function showChange(said) {
+  note({ finding: null });
   news = said;
   await fetchAndDraw();
-  await check();
+  await findings.check();
   await draw();
   if (document.activeElement === document.body) $("#panels").focus();
 }
 
-async function showDay() {
-  const date = view().day, isNewest = dayTurn();
-  if (!date) return day.close();
-  fill($("form", day), { day: date });
-  say($(".said", day), { text: `Working through ${date}…` });
-  if (!day.open) day.showModal();
-  const reply = await ask("Explaining", "explain", { station, day: date, units: system, full: $("form", day).full.checked });
-  if (isNewest()) say($(".said", day), reply);
-}
-
-function explain(date) {
-  remember({ ...view(), day: date }, day.open ? "replaceState" : "pushState");
-  return showDay();
-}
-
 function onKey(event) {
-  if (event.target.closest("input:not([type=checkbox]), select, dialog") || event.ctrlKey || event.metaKey || event.altKey) return;
-  const key = event.key.toLowerCase();
-  if (Object.hasOwn(KEYS, event.key)) move(KEYS[event.key]);
-  else if (key === "n" || key === "p") step(key === "n" ? 1 : -1);
-  else if (key === "m" && $("#mend:not([hidden])")) mend();
-  else if (key === "c") $("#open-correct")?.click();
-  else if (key === "enter" && event.target.id === "panels") $("#explain").click();
+  const isTyping = event.target.closest("input:not([type=checkbox]), select, dialog");
+  if (isTyping || event.ctrlKey || event.metaKey || event.altKey) return;
+  const letter = event.key.toLowerCase();
+  if (Object.hasOwn(MOVES, event.key)) move(MOVES[event.key]);
+  else if (Object.hasOwn(BUTTONS, letter)) $(BUTTONS[letter])?.click();
+  else if (event.key === "Enter" && event.target.id === "panels") explainMiddleDay();
   else return;
   event.preventDefault();
 }
 
-Object.assign(chart, { onReply: showView, onClick: ms => explain(dayText(ms)) });
-correct.setUp({ system: () => system, allSeries: () => allSeries, notStages: () => notStages, hint, changed });
-onSubmit($("#span"), ({ from, to }) => go({ from, to, finding: null }));
+/** Opens on a series' last weeks, unless the address has dates too. A series that is not drawn there is overlaid. */
+async function openOnSeries(name) {
+  const { series, from, to, error } = await ask("Reading", "last_weeks", { series: name });
+  const dates = view().from || view().to ? {} : { from, to };
+  news = { error };
+  await go({ series: null, ...dates }, "replaceState");
+  const isDrawn = chart.drawn?.traces.some(trace => trace.series === series && trace.value.length);
+  if (series && !isDrawn) await go({ overlay: overlayWith(series) }, "replaceState");
+}
+
+async function start() {
+  stored = await ask("Reading", "series", { station });
+  showAwaited();
+  correct.setUp({ stored, showHint, showChange });
+  await (view().series ? openOnSeries(view().series) : fetchAndDraw());
+  listOverlays();
+  await findings.check();
+  await findings.openOnChosen();
+  await showDay();
+}
+
+chart.onReply = showView;
+onSubmit(span, ({ from, to }) => go({ from, to, finding: null }));
 $$("[data-move]").forEach(one => { one.onclick = () => move(one.dataset.move); });
 $("#raw").onchange = ({ target }) => go({ raw: target.checked && 1 });
-$("#overlay").onchange = ({ target }) => { go({ overlay: [...new Set([...view().overlay, target.value])] }); target.value = ""; };
-$("#next-finding").onclick = () => step(1);
-$("#previous-finding").onclick = () => step(-1);
-$("#mend")?.addEventListener("click", mend);
-$("#explain").onclick = () => chart.drawn && explain(dayText((chart.drawn.start_ms + chart.drawn.stop_ms - 1) / 2));
-onSubmit($("form", day), values => values.day && explain(values.day));
-$("form", day).full.onchange = showDay;
-$$("[data-step]").forEach(one => { one.onclick = () => msOf(view().day) + 1 && explain(dayText(msOf(view().day) + one.dataset.step * DAY)); });
-day.onclose = () => remember({ ...view(), day: null }, "replaceState");
+overlayList.onkeydown = openOverlayList;
+overlayList.onchange = addOverlay;
+wireDownloads();
 addEventListener("keydown", onKey);
 addEventListener("popstate", () => { fetchAndDraw(); showDay(); });
-
-await fetchAndDraw();
-const [listed, stored] = await Promise.all([ask("Reading", "stations"), ask("Reading", "series"), check()]);
-system = listed.stations?.find(one => one.station === station)?.system ?? system;
-({ series: allSeries = [], not_stages: notStages = [] } = stored);
-const gauges = chart.drawn?.gauges ?? {};  // overlaying a meter picks it out from the others
-$("#overlay").append(...allSeries.filter(name => !Object.hasOwn(gauges, name) || gauges[name] === "meter").map(name => new Option(name)));
-if (current() && !view().from) {
-  await goToFinding(Number(view().finding), "replaceState");
-} else if (chart.findings.length) {
-  await draw();
-}
-await showDay();
+await start();
