@@ -66,7 +66,7 @@ function allowOnly(select, allowed) {
 
 function explainLimits() {
   const reasons = [];
-  if ($("option:disabled", exportForm._step)) reasons.push("A group or an archive has only daily flows, of no unit.");
+  if ($("option:disabled", exportForm._step)) reasons.push("A group or an archive has only daily flows, not by unit.");
   if ($("option:disabled", exportForm.format)) reasons.push("DBHYDRO takes only daily or breakpoint flows, in cfs.");
   const isBlocked = $("#downloads").disabled;
   $("#limits").textContent = isBlocked ? "There is nothing to download until the totals are shown." : reasons.join(" ");
