@@ -22,6 +22,7 @@ from pumpflow.plumbing.clock import date_ranges, to_date, to_day
 from pumpflow.plumbing.mentions import command_line, mention
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError
+from pumpflow.schemas.flags import IMPLAUSIBLE_SPEED
 from pumpflow.schemas.rating import Rating
 from pumpflow.schemas.result import Result
 from pumpflow.schemas.station import ARCHIVE, Station
@@ -112,7 +113,7 @@ def outlook_of(view: View, station: Station, ratings: Sequence[Rating]) -> Outlo
     """Return what proposing the ratings of one set would store, with their verdict and any clash with approved days."""
     edited = with_ratings(station, ratings[0].set, ratings)
     outlook = _what_is_stored(station, edited, ratings)
-    if not any(map(view.snapshot.matches, station.series_names())):
+    if not has_readings(view, station):
         return replace(outlook, why_no_impact=f"{station.name} has no readings yet.")
     try:
         reviewed = review_of_proposal(flows := flows_with(view, edited))
@@ -121,6 +122,10 @@ def outlook_of(view: View, station: Station, ratings: Sequence[Rating]) -> Outlo
         return replace(outlook, why_no_impact=str(error))
     approved = np.intersect1d(approved, reviewed.comparison.proposed.day)
     return replace(outlook, impact=reviewed.impact, approved_days=list(map(to_date, approved.tolist())))
+
+
+def has_readings(view: View, station: Station) -> bool:
+    return any(view.snapshot.matches(entry.series) for _, entries in station.gauges() for entry in entries)
 
 
 def review_of_proposal(flows: StationFlows) -> Review:
@@ -164,13 +169,21 @@ def _refuse_wrong_design_speed(view: View, edited: Station, study: str) -> None:
     """Refuse a proposed set whose design speed the stored speeds rule out, unless those in use are ruled out too."""
     flows = flows_with(view, edited)
     try:
-        flows.daily(edited.in_use)
+        old = flows.daily(edited.in_use)
     except InputError:  # as when nothing is loaded yet
         return
     try:
-        flows.daily(edited.under_review)
+        new = flows.daily(edited.under_review).on(old.day)
     except WrongSpeedError as error:
         raise InputError(f"{error}\nNothing was proposed. Correct design_rpm in {study}.") from None
+    # A speed far beyond the design speed is taken for a fault, and not for running, so it raises no such error.
+    lost = (old.flow > 0) & np.isnan(new.flow) & (new.flags & ~old.flags & IMPLAUSIBLE_SPEED != 0)
+    if lost.sum() > 1 and not ((new.flow > 0) & (new.flow != old.flow)).any():
+        raise InputError(
+            f"{edited.name}: set {edited.under_review} would give no flow of its own, since it takes the readings of "
+            f"{count(int(lost.sum()), 'day')} of pumping for faults. Its design speed may be the pump's, where the "
+            f"series measures the engine.\nNothing was proposed. Correct design_rpm in {study}."
+        )
 
 
 def flows_with(view: View, edited: Station) -> StationFlows:
@@ -193,8 +206,8 @@ def with_ratings(station: Station, rating_set: str, ratings: Sequence[Rating]) -
 
 
 def _staged_copies(objects: Objects, studies: Sequence[StudyData]) -> Iterator[tuple[str, str]]:
-    """Stage a copy of each file of the studies, and yield its whole path with the name of that object."""
-    for path in dict.fromkeys(path.resolve() for data in studies for path in data.files):
+    """Stage a copy of each file of the studies, and yield its name with the name of that object."""
+    for name, path in {name: path for data in studies for name, path in data.files.items()}.items():
         with explain_file_errors(str(path)):
             content = path.read_bytes()
-        yield str(path), objects.stage(content, path.suffix if re.fullmatch(r"\.\w{1,8}", path.suffix) else ".file")
+        yield name, objects.stage(content, path.suffix if re.fullmatch(r"\.\w{1,8}", path.suffix) else ".file")

@@ -5,12 +5,12 @@ The hydraulics, the fit and the result, `RatingAnalysis`, are in `ratings/study/
 
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import field, replace
 from datetime import datetime
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from pumpflow.commands.options import FilePath, Many, Options, WebPage
 from pumpflow.commands.propose import (
     Outlook,
     flows_with,
+    has_readings,
     outlook_of,
     proposal_lines,
     propose_ratings,
@@ -38,7 +39,7 @@ from pumpflow.engine.timeline import plan_of
 from pumpflow.engine.window import map_windows
 from pumpflow.formats.config.config_folder import read_settings, read_stations
 from pumpflow.formats.config.station_file import rating_blocks
-from pumpflow.formats.studies.study_file import read_study
+from pumpflow.formats.studies.study_file import UploadLookup, read_study
 from pumpflow.plumbing.clock import DAY_MS, time_text, to_ms
 from pumpflow.plumbing.files import write_bytes
 from pumpflow.plumbing.mentions import mention
@@ -73,7 +74,16 @@ class RatingTrial(RatingAnalysis):
     outlook: Outlook = field(kw_only=True)  # what proposing the ratings of all the studies would do
 
 
-def rate(folder: WorkspaceFolder, options: RateOptions, as_list: bool) -> RatingAnalysis | ResultList[RatingAnalysis]:
+class Uploaded(NamedTuple):
+    """How studies that came through a page find their files, and how their report's messages are worded for it."""
+
+    file_named: UploadLookup
+    worded: Callable[[str], str]
+
+
+def rate(
+    folder: WorkspaceFolder, options: RateOptions, as_list: bool, uploaded: Uploaded | None = None
+) -> RatingAnalysis | ResultList[RatingAnalysis]:
     """Fit a rating from each study file. Return a list of analyses if `as_list`, or else the single analysis.
 
     A workspace is needed only for a meter, or to look up a gauging's stages and speed. Its other problems are warnings.
@@ -85,14 +95,15 @@ def rate(folder: WorkspaceFolder, options: RateOptions, as_list: bool) -> Rating
     if options.dry_run and not options.propose:
         raise InputError(f"Only {mention(propose=True)} stores anything. Add it, or leave out {mention('dry_run')}.")
     root, report = folder.root, folder.output(options.report)
-    studies = _read_studies(root, options.study)
+    studies = _read_studies(root, options.study, uploaded.file_named if uploaded else None)
     station, warnings = _existing_station(root, studies[0].study.station)
     results = [_analysis(root, data, studies, station, warnings + _clash_warnings(data, studies)) for data in studies]
     for data, result in zip(studies, results, strict=True):
-        for warning in result.warnings:
+        for warning in () if uploaded else result.warnings:  # a page shows them in the report
             _warn(f"{data.file}: {warning}" if len(studies) > 1 and not warning.startswith(data.file) else warning)
     if report is not None:
-        _write_report(report, root if station else None, studies, results, _output_units(results, options))
+        units, worded = _output_units(results, options), uploaded.worded if uploaded else str
+        _write_report(report, root if station else None, studies, results, units, worded)
     error = combined_error(_failure(result, report) for result in results if result.failed_checks)
     if options.propose and not error:
         results = _proposed(root, studies, results, options.dry_run)
@@ -117,10 +128,11 @@ def _proposed(
     return [RatingTrial(**vars(result), outlook=outlook) for result in results]
 
 
-def _read_studies(root: Path, files: Sequence[Path]) -> list[StudyData]:
+def _read_studies(root: Path, files: Sequence[Path], uploads: UploadLookup | None) -> list[StudyData]:
     flows_of = cache(lambda name: _without_siphons(View.of(root), name))
     first, *others = (
-        read_study(file, lambda study, when: _recorded_units(flows_of(study.station), study, when)) for file in files
+        read_study(file, lambda study, when: _recorded_units(flows_of(study.station), study, when), uploads)
+        for file in files
     )
     for data in others:
         if data.study.station != first.study.station:
@@ -211,9 +223,9 @@ def _analysis(
 
 
 def _pumped_volumes(root: Path, study: Study, head_edges_ft: Floats, speed_edges: Floats) -> Floats | None:
-    """Return the acre-feet pumped in each band of head and speed, or None if the workspace has no readings."""
+    """Return the acre-feet pumped in each band of head and speed, or None if the station has no readings."""
     view = View.of(root)
-    if not view.snapshot.index.series:
+    if not has_readings(view, view.stations.get(study.station)):
         return None
     flows = StationFlows(view, study.station)
     station = flows.station
@@ -228,7 +240,12 @@ def _pumped_volumes(root: Path, study: Study, head_edges_ft: Floats, speed_edges
 
 
 def _write_report(
-    report: Path, root: Path | None, studies: list[StudyData], results: list[RatingAnalysis], units: OutputUnits
+    report: Path,
+    root: Path | None,
+    studies: list[StudyData],
+    results: list[RatingAnalysis],
+    units: OutputUnits,
+    worded: Callable[[str], str],
 ) -> None:
     from pumpflow.reports.rating import rating_report
 
@@ -236,8 +253,8 @@ def _write_report(
     try:
         review = _impact_of_new_ratings(root, studies, results) if root else None
     except PumpflowError as error:
-        _warn(why_not := f"The report has no impact analysis. {error}")
-    write_bytes(report, rating_report(studies, results, review, why_not, units))
+        _warn(why_not := worded(f"The report has no impact analysis. {error}"))
+    write_bytes(report, rating_report(studies, [result.reworded(worded) for result in results], review, why_not, units))
 
 
 def _impact_of_new_ratings(
@@ -245,12 +262,12 @@ def _impact_of_new_ratings(
 ) -> Review | None:
     """Return the impact of the newly fitted ratings against the archive or, without one, the rating set in use.
 
-    Return None if the workspace has no readings, or if a study gave no rating.
+    Return None if the station has no readings, or if a study gave no rating.
     """
     view = View.of(root)
-    if not view.snapshot.index.series or not all(result.ratings for result in results):
-        return None
     station = view.stations.get(studies[0].study.station)
+    if not has_readings(view, station) or not all(result.ratings for result in results):
+        return None
     name, new = set_of(studies), [rating for result in results for rating in result.ratings]
     if any(entry.set == name for entry in station.sets_in_use):  # the flows in use must stay, to be compared with
         name = f"{name} (new)"
@@ -447,15 +464,19 @@ def _needs_text(result: RatingAnalysis, units: OutputUnits) -> Lines:
             str(band.rank),
             *band.names,
             str(band.gaugings),
+            str(band.visits),
             str(band.wanted),
             number(band.volume_pct, ".1f"),
             number(band.narrowing_pct if needs.has_volumes else None, ".1f"),
         ]
         for band in needs.ranked
     ]
-    title = f"Gauging needs: {needs.wanted} more, for {needs.per_band} a band"
+    title = f"Gauging needs: {needs.wanted} more, for {needs.per_band} visits a band"
     yield from _section(
-        title, [">rank", "TSH ft", "rpm", ">gauged", ">wanted", ">pumped volume %", ">narrows by %"], rows, units
+        title,
+        [">rank", "TSH ft", "rpm", ">gauged", ">visits", ">wanted", ">pumped volume %", ">narrows by %"],
+        rows,
+        units,
     )
     if needs.outside:
         yield f"  Outside these bands: {needs.outside}."

@@ -291,4 +291,11 @@ def _gauging_groups(result: RatingAnalysis) -> list[tuple[str, str, str, list[Ra
 
 
 def _hover_notes(points: Sequence[Point | RatedGauging]) -> list[str]:
-    return [f"line {point.line}, speed {point.rpm:g} {point.note}".strip() for point in points]
+    def place(point: Point | RatedGauging) -> str:
+        return (
+            f"{point.date:%Y-%m-%d %H:%M}"
+            if isinstance(point, RatedGauging) and point.metered
+            else f"line {point.line}"
+        )
+
+    return [f"{place(point)}, speed {point.rpm:g} {point.note}".strip() for point in points]

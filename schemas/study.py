@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import pairwise
@@ -155,6 +155,15 @@ class ReportSection(Model):
     caption: str = ""
 
 
+class TableLayout(Model):
+    """A study's `curve_layout` or `gaugings_layout` says what a file holds, in place of the file's own headings."""
+
+    columns: Annotated[tuple[str, ...], Field(min_length=1)]  # from the left. A blank name leaves its column out
+    first_line: Count
+    skip_lines: tuple[Count, ...] = ()
+    sheet: Name | None = None
+
+
 class Study(Model):
     """A study file names the curve and gaugings of one type of pump, and says how to fit a rating to them."""
 
@@ -165,7 +174,9 @@ class Study(Model):
     form: Form = 8
     curve: Name | None = None
     curve_design_speed: Positive | None = Field(None, alias="curve_design_rpm")
+    curve_layout: TableLayout | None = None
     gaugings: Name | None = None
+    gaugings_layout: TableLayout | None = None
     meter_from: LocalTime | None = None
     meter_until: LocalTime | None = None
     day_first: Annotated[bool, Field(strict=True)] | None = None
@@ -366,4 +377,4 @@ class StudyData:
     gaugings: list[Gauging]
     warnings: list[str]
     pictures: dict[str, str] = field(default_factory=dict)  # as data URLs, by their names in the study
-    files: Sequence[Path] = ()  # the study's own file, and all that it names
+    files: Mapping[str, Path] = field(default_factory=dict)  # its own and all that it names, as the record knows them

@@ -48,6 +48,10 @@ class Uploads:
             )
         return self._files[key]
 
+    def named(self, name: str, keys: Iterable[str]) -> Path | None:
+        """Return the one of some uploads that was sent under a path's last part, whatever its case."""
+        return next((file for file in map(self.path, keys) if file.name.lower() == _plain(name).lower()), None)
+
     def keep(self, files: Iterable[Path]) -> None:
         self._kept.update(files)
 

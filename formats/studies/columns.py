@@ -2,36 +2,41 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from pumpflow.formats.headers.body import Body
 from pumpflow.formats.small_table import SmallTable, read_small_table
+from pumpflow.formats.tables.file_types import explain_file_errors, grids_in
+from pumpflow.formats.tables.grid import Block, Grid
 from pumpflow.plumbing.arrow import text_column
 from pumpflow.plumbing.unit_systems import metric_key
-from pumpflow.plumbing.units import UNITS
+from pumpflow.plumbing.units import UNITS, quantity_of
 from pumpflow.schemas.arrays import Bools, Floats
-from pumpflow.schemas.errors import InputError
+from pumpflow.schemas.errors import InputError, suggest
 from pumpflow.schemas.reading_options import FileOptions
-from pumpflow.schemas.study import GPM_PER_CFS, LEAST_SPEED_RATIO, MOST_SPEED_RATIO, Study
+from pumpflow.schemas.study import GPM_PER_CFS, LEAST_SPEED_RATIO, MOST_SPEED_RATIO, Study, TableLayout
 
 T = TypeVar("T")
+Columns = Mapping[str, Sequence[str]]  # the other names of each column
 
 _BETWEEN_NUMBERS = re.compile(r"(?<=\d)\s*[+;/]\s*(?=\d)")
 # A flow's name must give its unit, and a head's its kind. A bare "flow" or "head" is never taken for either.
-_COLUMNS = {
+COLUMNS = {
     "q_cfs": ("cfs", "flow_cfs", "discharge_cfs", "capacity_cfs"),
     "q_gpm": ("gpm", "flow_gpm", "discharge_gpm", "capacity_gpm"),
     "tdh_ft": ("tdh", "total_dynamic_head", "total_dynamic_head_ft", "dynamic_head", "dynamic_head_ft"),
     "tsh_ft": ("tsh", "total_static_head", "total_static_head_ft", "static_head", "static_head_ft"),
     "rpm": ("speed", "speed_rpm", "pump_speed", "pump_speed_rpm", "engine_speed", "engine_speed_rpm"),
 }
+_LAYOUT_UNITS = {"cfs": ("cfs", "mgd", "m3/s", "m3/h", "l/s"), "gpm": ("gpm",), "ft": ("ft", "m")}
 _METRIC_FLOWS = {UNITS[name].suffix: UNITS[name].size for name in ("m3/s", "m3/h", "l/s")}
-_SPEED_ENDINGS = {"rpm": ["rpm"], "Hz": ["hz"], "percent": ["pct", "percent"]}
+SPEED_ENDINGS = {"rpm": ["rpm"], "Hz": ["hz"], "percent": ["pct", "percent"]}
 # The speeds at which a station's rating gives flow and is believed.
 # Anything beyond these is a slip, or a code for a missing value such as -999.
 _HEADS_FT = (-50.0, 5000.0)
@@ -53,7 +58,7 @@ class StudyTable:
 
     def as_written(self, message: str) -> str:
         """Return a message with its columns and keys named as this study names them."""
-        return self.study.as_written(re.sub(r"\w+", lambda word: self.spellings.get(word[0], word[0]), message))
+        return re.sub(r"\w+", lambda word: self.spellings.get(word[0]) or self.study.as_written(word[0]), message)
 
     def error(self, row: int, problem: str) -> InputError:
         return InputError(f"{self.path}, line {self.cells.lines[row]}: {self.as_written(problem)}")
@@ -112,7 +117,9 @@ class StudyTable:
             return self.numbers("q_cfs", needed)
         q_cfs = self.numbers("q_gpm", needed) / GPM_PER_CFS
         if "q_cfs" in self.cells:
-            differ = np.abs(self.cells.numbers("q_cfs") - q_cfs) > np.maximum(0.01 * q_cfs, 0.5)
+            differ = np.abs(self.cells.numbers("q_cfs") * self.factors.get("q_cfs", 1.0) - q_cfs) > np.maximum(
+                0.01 * q_cfs, 0.5
+            )
             if (row := _first_row(needed & differ)) is not None:
                 raise self.error(row, f"q_gpm is {q_cfs[row]:.1f} cfs, but q_cfs is not. Correct or remove one.")
         return q_cfs
@@ -141,15 +148,17 @@ class StudyTable:
         return [*self.cells.notices, *unused]
 
 
-def read_study_table(path: Path, columns: Mapping[str, Sequence[str]], study: Study) -> StudyTable:
+def read_study_table(path: Path, columns: Columns, study: Study, layout: TableLayout | None) -> StudyTable:
     """Read a study's table, which may have flow, head and speed columns as well as `columns`.
 
     A metric study's columns are also readable under their US names, converted to feet and cfs.
     """
-    known, options = {**_COLUMNS, **columns}, FileOptions(day_first=study.day_first)
+    if layout:
+        return _read_by_layout(path, columns, study, layout)
+    known, options = {**COLUMNS, **columns}, FileOptions(day_first=study.day_first)
     spellings = {} if study.own_units.speed == "rpm" else {"rpm": "speed"}
     if study.speed_unit:
-        endings = _SPEED_ENDINGS[study.speed_unit]
+        endings = SPEED_ENDINGS[study.speed_unit]
         known["rpm"] = ("speed", *(prefix + unit for unit in endings for prefix in ("", "speed_")))
     if study.system == "us":
         return StudyTable(path, read_small_table(path, known, options=options), study, spellings)
@@ -172,6 +181,67 @@ def read_study_table(path: Path, columns: Mapping[str, Sequence[str]], study: St
     for name, written in metric.items():
         cells.add_alias(name, written)
     return StudyTable(path, cells, study, spellings | metric, factors | {"q_cfs": _METRIC_FLOWS[flows[0]]})
+
+
+class LayoutName(NamedTuple):
+    read_as: str  # the column in US units that it stands for
+    unit: str | None = None
+    factor: float = 1.0
+
+
+def layout_names(columns: Columns) -> dict[str, LayoutName]:
+    """Return the names that a layout may give a column. Flows and heads may be in either system of units."""
+    names = {}
+    for name in (*COLUMNS, *columns):
+        stem, _, ending = name.rpartition("_")
+        for unit in _LAYOUT_UNITS.get(ending, ()):
+            factor = UNITS[unit].size / UNITS[ending].size
+            names[f"{stem}_{UNITS[unit].suffix or unit}"] = LayoutName(name, unit, factor)
+        names.setdefault(name, LayoutName(name))
+    return names
+
+
+def headings_above(grid: Grid, first_line: int, width: int) -> list[str]:
+    """Return each column's heading in the row above a line, with any unit that has a row of its own."""
+    rows = [row for row in grid.head if row.line < first_line][-2:]
+    are_units = [quantity_of(cell) is not None for row in rows[-1:] for cell in row.filled]
+    rows = rows if 2 * sum(are_units) > len(are_units) and len(rows[0].filled) > 1 else rows[-1:]
+    return [" ".join(" ".join(row.cell(at) for row in rows).split()) for at in range(width)]
+
+
+@dataclass(frozen=True)
+class _BodyWithout(Body):
+    skipped: Sequence[int] = ()
+
+    def blocks(self) -> Iterator[Block]:
+        return (block.only(~np.isin(block.lines, self.skipped)) for block in super().blocks())
+
+
+def _read_by_layout(path: Path, columns: Columns, study: Study, layout: TableLayout) -> StudyTable:
+    known, places = layout_names(columns), dict[str, int]()
+    for at, name in enumerate(layout.columns):
+        if name and name not in known:
+            raise InputError(f"{path}: its layout has a column {name}, which is unknown. {suggest(name, known, 40)}")
+        if name and (first := places.setdefault(known[name].read_as, at)) != at:
+            raise InputError(f"{path}: columns {first + 1} and {at + 1} give the same thing. Leave one of them out.")
+    options, tables = FileOptions(day_first=study.day_first, sheet=layout.sheet), []
+    with explain_file_errors(str(path)):
+        for grid in grids_in(path, options, [], str(path)):
+            if rows := [row for row in grid.head if row.line >= layout.first_line]:
+                width = max(len(layout.columns), *(len(row.cells) for row in rows))
+                names = [
+                    one or f"column {n}" for n, one in enumerate(headings_above(grid, layout.first_line, width), 1)
+                ]
+                body = _BodyWithout(grid, names, rows, max(places.values(), default=0) + 1, layout.skip_lines)
+                tables.append(SmallTable(body, places, options, ()))
+    if len(tables) != 1:
+        found = (
+            "several tables. Name one sheet" if tables else f"nothing from line {layout.first_line} on. Correct that"
+        )
+        raise InputError(f"{path}: it has {found}.")
+    tables[0].other_columns = []  # they were left out on purpose
+    written = {known[name].read_as: name for name in layout.columns if name}
+    return StudyTable(path, tables[0], study, written, {name: known[own].factor for name, own in written.items()})
 
 
 def _first_row(rows: Bools) -> int | None:

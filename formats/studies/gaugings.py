@@ -29,7 +29,7 @@ _AGREEMENT_FT = 0.05  # how far a written head may be from that of its stages
 # A function that gives every unit of a study's station, as the record has it at a time.
 RecordLookup = Callable[[Study, datetime], Iterable[RecordedUnit]]
 
-_COLUMNS = {
+GAUGING_COLUMNS = {
     "time": (),
     "date": ("datetime", "date_time", "timestamp", "measurement_date"),
     "hw_ft": ("hw", "headwater", "headwater_ft"),
@@ -286,7 +286,7 @@ class _FlowCells(NamedTuple):
 
 def read_gaugings(path: Path, study: Study, record: RecordLookup) -> tuple[list[Gauging], list[str]]:
     """Return a study's gaugings, and warnings about their file."""
-    table = read_study_table(path, _COLUMNS, study)
+    table = read_study_table(path, GAUGING_COLUMNS, study, study.gaugings_layout)
     reader = _ConditionsReader(table, study, record)
     bounds = table.choices("bound", _BOUNDS, "lower, upper or nothing")
     stated = table.choices("category", _CATEGORIES, "fit, calibrate, validate, soft check or unused, or 1 to 5")

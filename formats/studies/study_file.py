@@ -2,6 +2,7 @@
 
 import base64
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
 
@@ -18,7 +19,7 @@ from pumpflow.ratings.forms import rescaled_case8
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.study import Curve, Study, StudyData
 
-_CURVE_COLUMNS = {"friction_ft": ("friction", "friction_loss", "friction_loss_ft"), "use": ("used", "include")}
+CURVE_COLUMNS = {"friction_ft": ("friction", "friction_loss", "friction_loss_ft"), "use": ("used", "include")}
 _USES = dict.fromkeys(("", "yes", "y", "true", "1"), True) | dict.fromkeys(("no", "n", "false", "0"), False)
 
 _PICTURE_SIGNATURES = {
@@ -31,11 +32,15 @@ _PICTURE_SIGNATURES = {
 _MOST_PICTURE_MB = 20
 
 
-def read_study(path: Path, record: RecordLookup) -> StudyData:
+# A function that gives the uploaded file of a name, or None if there is none.
+UploadLookup = Callable[[str], Path | None]
+
+
+def read_study(path: Path, record: RecordLookup, uploads: UploadLookup | None = None) -> StudyData:
     """Read a study and the files that it names, in feet and cfs.
 
     `record` looks up, in the stored readings, the stages and speeds that a gauging lacks. A meter's gaugings are
-    left to the caller.
+    left to the caller. A study that came with `uploads` can name no other file, and its files are known by name alone.
     """
     if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
         raise InputError(f"{path} is a table. Give a study's .toml file, which names its curve and gaugings.")
@@ -48,7 +53,7 @@ def read_study(path: Path, record: RecordLookup) -> StudyData:
     except InputError as error:
         message = named_as_written(str(error), metric)
         raise InputError(re.sub(r"\bdesign_rpm\b", "design_speed", message) if has_design_speed else message) from None
-    return _with_tables(path, _in_feet(study, path) if metric else study, record)
+    return _with_tables(path, _in_feet(study, path) if metric else study, record, uploads)
 
 
 def _in_feet(study: Study, path: Path) -> Study:
@@ -59,21 +64,27 @@ def _in_feet(study: Study, path: Path) -> Study:
     return in_feet(study).model_copy(update={"fix": held.model_copy(update={"a": held.a and a, "b": held.b and b})})
 
 
-def _with_tables(path: Path, study: Study, record: RecordLookup) -> StudyData:
-    curve, warnings = _read_curve(_file_beside(path, "curve", study.curve), study) if study.curve else (None, [])
+def _with_tables(path: Path, study: Study, record: RecordLookup, uploads: UploadLookup | None) -> StudyData:
+    files = [path]
+
+    def named(key: str, name: str) -> Path:
+        files.append(_uploaded_file(path, key, name, uploads) if uploads else _file_beside(path, key, name))
+        return files[-1]
+
+    curve, warnings = _read_curve(named("curve", study.curve), study) if study.curve else (None, [])
     if curve:
         warnings += _check_piping(path, study, curve)
-    named = None if study.is_metered else study.gaugings
-    table = _file_beside(path, "gaugings", named) if named else None
+    table = named("gaugings", study.gaugings) if study.gaugings and not study.is_metered else None
     gaugings, more = read_gaugings(table, study, record) if table else ([], [])
-    pictures = {part.picture: _picture_url(path, part.picture) for part in study.sections if part.picture}
-    files = [path, *(_file_beside(path, "", name) for name in (study.curve, named, *pictures) if name)]
-    return StudyData(str(path), study, curve, str(table or path), gaugings, warnings + more, pictures, files)
+    pictures = {
+        part.picture: _picture_url(named("sections.picture", part.picture)) for part in study.sections if part.picture
+    }
+    known_as = {file.name if uploads else str(file.resolve()): file for file in files}
+    return StudyData(str(path), study, curve, str(table or path), gaugings, warnings + more, pictures, known_as)
 
 
-def _picture_url(path: Path, name: str) -> str:
+def _picture_url(file: Path) -> str:
     """Return a picture as a data URL, so that the report stays one file."""
-    file = _file_beside(path, "sections.picture", name)
     with explain_file_errors(str(file)):
         too_large = file.stat().st_size > _MOST_PICTURE_MB << 20
         content = b"" if too_large else file.read_bytes()
@@ -91,6 +102,12 @@ def _file_beside(path: Path, key: str, name: str) -> Path:
     if not table.is_file():
         raise InputError(f"{path}: {key}: there is no file {table}. Give its path from the study's folder.")
     return table
+
+
+def _uploaded_file(path: Path, key: str, name: str, uploads: UploadLookup) -> Path:
+    if not (file := uploads(name)):
+        raise InputError(f"{path}: {key}: it names {name}, which was not uploaded with it. Add that file.")
+    return file
 
 
 def _check_piping(path: Path, study: Study, curve: Curve) -> list[str]:
@@ -118,7 +135,7 @@ def _check_piping(path: Path, study: Study, curve: Curve) -> list[str]:
 
 def _read_curve(path: Path, study: Study) -> tuple[Curve, list[str]]:
     """Return a study's pump curve, and warnings about its file."""
-    table = read_study_table(path, _CURVE_COLUMNS, study)
+    table = read_study_table(path, CURVE_COLUMNS, study, study.curve_layout)
     every = np.ones(len(table.cells), dtype=bool)
     kind = _head_kind(table)
     design_speed = _curve_design_speed(table, study)

@@ -9,14 +9,15 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from pumpflow.plumbing.clock import to_datetime, to_ms
-from pumpflow.plumbing.wording import count, lines_text
+from pumpflow.plumbing.wording import count
 from pumpflow.ratings.statistics import Estimate, FittedLine
 from pumpflow.ratings.study.comparison import (
     YEAR_MS,
     dates_in_years,
     flow_weights,
+    gaugings_below,
     heads_and_ratios,
-    lines_below,
+    lines_or_times,
     mean_flows,
     percent_weights,
 )
@@ -77,10 +78,11 @@ def calibrating_gaugings(gaugings: list[Gauging]) -> list[Gauging]:
 
 def refuse_gaugings_below(fit: AnyFit, gaugings: list[Gauging]) -> None:
     """Refuse to calibrate where a table only holds its first flow, which would raise the rating at every head."""
-    if lines := lines_below(fit, gaugings):
+    if below := gaugings_below(fit, gaugings):
         raise FitRefusedError(
-            f"the head on {lines_text(lines)} is well below the table's, where its first flow is only held, so it "
-            "cannot calibrate the table. Add a point of lower head to the curve, or set the category to validate."
+            f"the head on {lines_or_times(below)} is well below the table's, where its first flow is only held, so it "
+            "cannot calibrate the table. Add a point of lower head to the curve"
+            + ("." if below[0].metered else ", or set the category to validate.")
         )
 
 
@@ -140,8 +142,9 @@ def _refuse_unsuitable_gaugings(shape: AnyFit, gaugings: list[Gauging], method: 
     for gauging, q_cfs in zip(gaugings, mean_flows(gaugings, shape.flow_cfs), strict=True):
         if q_cfs <= 0:
             raise FitRefusedError(
-                f"line {gauging.line}: the curve gives no flow at this head and speed, so no factor can reach "
-                "the gauging. Check the curve and the piping, or correct the gauging or set it to unused."
+                f"{lines_or_times([gauging])}: the curve gives no flow at this head and speed, so no factor can reach "
+                "the gauging. Check the curve and the piping"
+                + ("." if gauging.metered else ", or correct the gauging or set it to unused.")
             )
         if method == "drift" and gauging.date is None:
             raise FitRefusedError(f"line {gauging.line}: {needs} each gauging's date. Fill it in.")

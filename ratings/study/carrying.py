@@ -1,10 +1,11 @@
-"""Giving new ratings the keys of those that they replace, of which a pump curve knows nothing."""
+"""What a new rating takes from those that it replaces, of which a pump curve knows nothing."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, takewhile
+from typing import NamedTuple
 
 from pumpflow.ratings.study.comparison import matching_speed
 from pumpflow.schemas.rating import Rating, Siphon
@@ -12,6 +13,42 @@ from pumpflow.schemas.station import DatedSet, Station
 from pumpflow.schemas.study import Study
 
 _DatedSiphons = tuple[tuple[datetime | None, Siphon | None], ...]
+
+
+class PresentPump(NamedTuple):
+    """What a unit's rating in use says of its pump, from which a new study can start."""
+
+    rating: Rating
+    since: datetime | None  # when its set last had another curve or outlet for it, which a new rating must not reach
+    design_speeds: tuple[tuple[datetime | None, float], ...]  # each with its start, which the first lacks
+
+    @property
+    def kind(self) -> object:
+        """A value that is equal for units that one study can rate."""
+        return _curve_and_outlet(self.rating), self.since, self.design_speeds
+
+
+def present_pump(station: Station, unit: str) -> PresentPump | None:
+    """Return what a unit's latest rating in use knows, or None if it has never had one."""
+    times = sorted({datetime.min, *_changes_of(station)}, reverse=True)
+    in_use = ((when, station.rating_at(station.in_use, unit, when)) for when in times)
+    if not (found := next(((when, rating) for when, rating in in_use if rating), None)):
+        return None
+    last, rating = found
+    earlier = [(when, old) for when in times if when <= last and (old := station.rating_at(rating.set, unit, when))]
+    alike = list(takewhile(lambda dated: _curve_and_outlet(dated[1]) == _curve_and_outlet(rating), earlier))[::-1]
+    changes = [(next(run)[0], speed) for speed, run in groupby(alike, key=lambda dated: dated[1].design_speed) if speed]
+    speeds = tuple((when if n else None, speed) for n, (when, speed) in enumerate(changes))
+    return PresentPump(rating, alike[0][0] if alike[0][0] > datetime.min else None, speeds)
+
+
+def _curve_and_outlet(rating: Rating) -> object:
+    return rating.case, rating.coefficients, rating.outlet_ft, rating.speed_unit
+
+
+def _changes_of(station: Station) -> set[datetime]:
+    dated: tuple[Rating | DatedSet, ...] = (*station.ratings, *station.sets_in_use)
+    return {when for one in dated for when in (one.start, one.until) if when}
 
 
 def with_carried_keys(ratings: Sequence[Rating], station: Station, studies: Sequence[Study]) -> list[Rating]:
@@ -71,9 +108,8 @@ def _siphons_in_use(station: Station, unit: str, start: datetime | None, end: da
 
     The first siphon also stands for any time before it. If the period has none, the unit's latest is taken.
     """
-    dated: tuple[Rating | DatedSet, ...] = (*station.ratings, *station.sets_in_use)
     first = start or datetime.min
-    times = sorted({datetime.min, first, *(when for one in dated for when in (one.start, one.until) if when)})
+    times = sorted({datetime.min, first, *_changes_of(station)})
     found = [
         (when, old.siphon) for when in times if (old := station.rating_at(station.in_use, unit, when)) and old.siphon
     ]

@@ -5,7 +5,7 @@ Apart from the signs of A and B, and C > 1, the limits are this project's own.
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import Literal, cast
@@ -21,7 +21,8 @@ from pumpflow.ratings.study.comparison import (
     RatedGauging,
     compared_gaugings,
     dates_in_years,
-    lines_below,
+    gaugings_below,
+    lines_or_times,
     summarise_errors,
 )
 from pumpflow.ratings.study.fitting import C_RANGE, MOST_C, AnyFit, Fit
@@ -30,7 +31,7 @@ from pumpflow.ratings.study.tabulating import SCATTER_PCT, TableFit
 from pumpflow.ratings.study.visits import PAUSE_HOURS, Visits
 from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.result import Result
-from pumpflow.schemas.study import FitRefusedError, StudyData
+from pumpflow.schemas.study import FitRefusedError, Gauging, StudyData
 
 # The limits of the worst and of the average error. Gaugings scatter more than a factory test does.
 ERROR_LIMITS_PCT = {"curve": (5.0, 2.0), "gaugings": (10.0, 5.0)}
@@ -44,6 +45,7 @@ INFLUENCE_LIMIT_PCT = 1.0
 OUTLIER_LIMIT = 4.0
 
 _OR_A_TABLE = ' If the points are right, form = "table" follows them.'
+_OF_GAUGINGS = " of the gaugings"
 _NEAR_SHUTOFF = 1 / 3  # of the curve's largest flow
 _SHUTOFF_SYMPTOMS = (
     "Convergence",
@@ -72,11 +74,17 @@ class Check(Result):
 
 
 def check_fit(
-    fit: AnyFit, points: list[Point], source: StationCurve, shape: AnyFit, units: OutputUnits = US
+    fit: AnyFit,
+    points: list[Point],
+    source: StationCurve,
+    shape: AnyFit,
+    units: OutputUnits = US,
+    gaugings: Sequence[Gauging] = (),
 ) -> list[Check]:
     """Return the checks of a fit against the points of `source`, to which it was fitted.
 
-    `shape` is the fit before any calibration factor, and `units` are the study's units of measure.
+    `shape` is the fit before any calibration factor, and `units` are the study's units of measure. `gaugings`
+    are those that the points stand for, if there is no curve.
     """
     used = [point for point in points if point.used]
     if isinstance(fit, TableFit) or isinstance(shape, TableFit):
@@ -91,8 +99,8 @@ def check_fit(
         _signs(units.converted(fit)),
         _curvature(fit, advice),
         _confidence_limits(units.converted(fit)),
-        *_fit_errors(used, *ERROR_LIMITS_PCT["gaugings" if visits else "curve"], factor, advice),
-        _influence(shape, used, weights),
+        *_fit_errors(used, *ERROR_LIMITS_PCT["gaugings" if visits else "curve"], factor, advice, gaugings),
+        _influence(shape, used, weights, gaugings),
     ]
 
 
@@ -104,7 +112,7 @@ def check_gaugings(
     validating = [
         gauging.error_pct for gauging in gaugings if gauging.is_measurement and gauging.category != already_checked
     ]
-    below = lines_below(fit, [gauging for gauging in gaugings if gauging.is_measurement])
+    below = gaugings_below(fit, [gauging for gauging in gaugings if gauging.is_measurement])
     soft = [gauging for gauging in gaugings if gauging.holds is not None]
     return [
         *([_scale_factor(calibration.scale) if calibration.scale else _loss_level(calibration)] if calibration else []),
@@ -145,12 +153,20 @@ def _one_flow_for_each_head(fit: TableFit, points: list[Point]) -> Check:
     return Check(name, f"not on {lines_text(fit.conflicting)}", limit, "fail", message)
 
 
-def _below_the_table(lines: list[int]) -> Check:
+def _places(points: Sequence[Point], gaugings: Sequence[Gauging]) -> tuple[str, str]:
+    """Name some points for a message, and return that with the advice to look at them."""
+    lines = [point.line for point in points]
+    if metered := [gauging for gauging in gaugings if gauging.metered and gauging.line in lines]:
+        return lines_or_times(metered), "Check the meter, the stages and the speed at those times"
+    return lines_text(lines), "Check the values there"
+
+
+def _below_the_table(below: list[Gauging]) -> Check:
     message = (
-        f"The head on {lines_text(lines)} of the gaugings is well below the table's, where its first flow is only "
-        "held. Add a point of lower head to the curve."
+        f"The head on {lines_or_times(below, _OF_GAUGINGS)} is well below the table's, where its first flow is "
+        "only held. Add a point of lower head to the curve."
     )
-    return checked("Gaugings below the table", lines_text(lines), "none", False, message)
+    return checked("Gaugings below the table", lines_or_times(below), "none", False, message)
 
 
 def _convergence(fit: Fit, advice: str) -> Check:
@@ -206,14 +222,19 @@ def _confidence_limits(fit: Fit) -> Check:
 
 
 def _fit_errors(
-    points: list[Point], worst_limit_pct: float, mean_limit_pct: float, factor: float, advice: str
+    points: list[Point],
+    worst_limit_pct: float,
+    mean_limit_pct: float,
+    factor: float,
+    advice: str,
+    gaugings: Sequence[Gauging],
 ) -> list[Check]:
     """Check a rating's errors at its points, allowing for the error that a calibration factor gives them all."""
     points = [point for point in points if not math.isnan(point.error_pct)]
     errors_pct, meant_pct = np.array([point.error_pct for point in points]), 100 * (factor - 1)
     misses_pct = np.abs(errors_pct - meant_pct) / factor
     worst_pct, mean_pct = errors_pct[misses_pct.argmax()], np.abs(errors_pct).mean()
-    beyond = lines_text([point.line for point in compress(points, misses_pct > worst_limit_pct)])
+    beyond, cure = _places(list(compress(points, misses_pct > worst_limit_pct)), gaugings)
     worst = f"The rating misses by more than {worst_limit_pct:g}% on {beyond}, at worst by {worst_pct:+.1f}%."
     mean = f"The rating misses its points by {mean_pct:.1f}% on average."
     limits = f"within {worst_limit_pct:g}%", f"at most {mean_limit_pct:g}%"
@@ -222,7 +243,7 @@ def _fit_errors(
         worst = f"{meant}, but it is far from that on {beyond}, with an error at worst of {worst_pct:+.1f}%."
         mean = f"{meant}, but its errors run from {errors_pct.min():+.1f}% to {errors_pct.max():+.1f}%."
         limits = f"{limits[0]} of {meant_pct:+.2f}%", f"{limits[1]} from {meant_pct:+.2f}%"
-    worst, mean = f"{worst} Check the values there.{advice}", mean + advice
+    worst, mean = f"{worst} {cure}.{advice}", mean + advice
     return [
         checked("Worst error", f"{worst_pct:+.2f}%", limits[0], misses_pct.max() <= worst_limit_pct, worst),
         checked("Average absolute error", f"{mean_pct:.2f}%", limits[1], misses_pct.mean() <= mean_limit_pct, mean),
@@ -234,11 +255,11 @@ def _percent_check(name: str, value_pct: float, limit_pct: float, message: str, 
     return checked(name, value, f"{limit} {limit_pct:g}%", abs(value_pct) <= limit_pct, message)
 
 
-def _influence(fit: Fit, points: list[Point], weights: Floats) -> Check:
-    found = [point.line for point, leans in zip(points, _influential(fit, points, weights), strict=True) if leans]
-    value = lines_text(found) if found else "none"
-    message = f"The fit leans heavily on {value}. Check the values there, and compare with a fit without them."
-    return checked("Influential points", value, "none", not found, message)
+def _influence(fit: Fit, points: list[Point], weights: Floats, gaugings: Sequence[Gauging]) -> Check:
+    found = list(compress(points, _influential(fit, points, weights)))
+    places, cure = _places(found, gaugings)
+    message = f"The fit leans heavily on {places}. {cure}, and compare with a fit without them."
+    return checked("Influential points", places if found else "none", "none", not found, message)
 
 
 def _influential(fit: Fit, points: list[Point], weights: Floats) -> Bools:
@@ -393,8 +414,8 @@ def _piping_warnings(data: StudyData, points: list[Point]) -> Iterator[str]:
 
 
 def _gauging_warnings(measured: list[RatedGauging], has_curve: bool) -> Iterator[str]:
-    if dry := [gauging.line for gauging in measured if gauging.rated_cfs <= 0]:
-        yield f"The rating gives no flow on {lines_text(dry)} of the gaugings, so gauged leaves that out."
+    if dry := [gauging for gauging in measured if gauging.rated_cfs <= 0]:
+        yield f"The rating gives no flow on {lines_or_times(dry, _OF_GAUGINGS)}, so gauged leaves that out."
     if len(compared := compared_gaugings(measured)) == 1:
         yield "One gauging has no scatter to judge it by, so the rating gets no gauged, and stays unchecked."
     elif (visits := Visits.of(compared)).visit_count == 1 and visits.is_sample:
@@ -435,5 +456,5 @@ def _likely_slips(measured: list[RatedGauging], fitted: list[Point]) -> Iterator
     gaps = np.diff(known, prepend=-np.inf, append=np.inf)
     nearest = dict(zip(known.tolist(), np.minimum(gaps[:-1], gaps[1:]).tolist(), strict=True))
     for gauging, year in zip(measured, years.tolist(), strict=True):
-        if len(known) > 3 and (gap := nearest.get(year, 0)) > _LONELY_YEARS:
+        if len(known) > 3 and not gauging.metered and (gap := nearest.get(year, 0)) > _LONELY_YEARS:
             yield f"The gauging on line {gauging.line} is {gap:.0f} years from any other. Check its date."

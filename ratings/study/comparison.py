@@ -10,7 +10,7 @@ from typing import get_args
 import numpy as np
 
 from pumpflow.plumbing.clock import DAY_MS, to_ms
-from pumpflow.plumbing.wording import count
+from pumpflow.plumbing.wording import count, lines_text, listed
 from pumpflow.ratings.flow import rated_flow
 from pumpflow.ratings.forms import at_design_speed
 from pumpflow.ratings.study.fitting import AnyFit, NewRating
@@ -272,10 +272,18 @@ def heads_and_ratios(gaugings: Sequence[Gauging]) -> tuple[Floats, Floats]:
     return np.array([one.tsh_ft for one in gaugings]), np.array([one.speed_ratio for one in gaugings])
 
 
-def lines_below(fit: AnyFit, gaugings: Sequence[Gauging]) -> list[int]:
-    """Return the lines of the gaugings at heads so low that the fit only holds its first flow there."""
+def lines_or_times(gaugings: Sequence[Gauging], of_file: str = "") -> str:
+    """Name some gaugings by their lines, followed by `of_file`, or by their times if a meter gave them."""
+    if not any(gauging.metered for gauging in gaugings):
+        return lines_text([gauging.line for gauging in gaugings]) + of_file
+    times = list(dict.fromkeys(f"{gauging.date:%Y-%m-%d %H:%M}" for gauging in gaugings))
+    return f"the meter's gauging{'s' * (len(gaugings) > 1)} of {listed(times, 4)}"
+
+
+def gaugings_below(fit: AnyFit, gaugings: Sequence[Gauging]) -> list[Gauging]:
+    """Return the gaugings at heads so low that the fit only holds its first flow there."""
     is_held = fit.is_held(*heads_and_ratios(gaugings))
-    return [gauging.line for gauging, held in zip(gaugings, is_held, strict=True) if held]
+    return [gauging for gauging, held in zip(gaugings, is_held, strict=True) if held]
 
 
 def mean_flows(gaugings: list[Gauging], flow_cfs: Callable[[Floats, Floats], Floats]) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import field, replace
 from datetime import datetime
 from pathlib import PurePath
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.plumbing.wording import count, listed
@@ -136,6 +136,17 @@ class RatingAnalysis(Result):
     def failed_checks(self) -> list[str]:
         return [check.name.lower() for check in self.checks if check.verdict == "fail"]
 
+    def reworded(self, worded: Callable[[str], str]) -> Self:
+        """Return a copy whose warnings, recommendations and notes on points have been through a function."""
+        return replace(
+            self,
+            warnings=list(map(worded, self.warnings)),
+            recommendations=list(map(worded, self.recommendations)),
+            points=ResultList(
+                point if point.used else replace(point, note=worded(point.note)) for point in self.points
+            ),
+        )
+
     def headline(self) -> str:
         if self.failed_checks:
             return f"{self.station}: no rating, because the fit fails on {' and '.join(self.failed_checks)}."
@@ -212,7 +223,7 @@ def develop_rating(
         points = _on_their_dates(points, rated)
     used = [point for point in points if point.used]
     units = study.own_units
-    checks = check_fit(new.fit, points, source, shape, units)
+    checks = check_fit(new.fit, points, source, shape, units, [] if data.curve else data.gaugings)
     checks = explain_shutoff(checks, source, level, study.foot) if data.curve and study.form == 8 else checks
     checks += check_gaugings(new.fit, rated, calibration, fitted_to) + patterns.checks
     checks = [replace(check, message=check.message and study.as_written(check.message)) for check in checks]

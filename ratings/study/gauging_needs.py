@@ -30,11 +30,12 @@ class HeadBand(Result):
     head_ft: tuple[float, float]  # its edges of head. An open edge is null
     speed_rpm: tuple[float, float]  # its edges of speed, in `speed_unit`
     gaugings: int  # the number of gaugings that it has
-    wanted: int  # the number still wanted, which is none where the record shows no pumping
+    wanted: int  # the number still wanted, each on a visit of its own, which is none where the record shows no pumping
     volume_acft: float  # the volume pumped in it, if readings are stored
     volume_pct: float  # its share of all that was pumped
     rank: int  # 1 for the band whose wanted gaugings would narrow the volume's interval most
     narrowing_pct: float  # by how much its wanted gaugings would narrow the rating's part of that interval
+    visits: int  # the number of visits that its gaugings come from
 
     @property
     def names(self) -> tuple[str, str]:
@@ -44,7 +45,7 @@ class HeadBand(Result):
 class Needs(Result):
     """The gauging plan: how many more gaugings are wanted, and in which bands of head and speed."""
 
-    per_band: int  # the number of gaugings that each band should have
+    per_band: int  # the number of visits with a gauging that each band should have
     wanted: int  # the number still wanted in all
     bands: list[HeadBand]  # the bands of head and speed
     gaugings_outside: int  # the number of gaugings that lie in no band
@@ -92,10 +93,10 @@ def gauging_needs(
         own = np.histogramdd(places[visit_of == visit], (heads, speeds))[0].astype(int)
         counts, visits = counts + own, visits + (own > 0)
     acft, shares_pct = _volumes(volumes, heads, speeds)
-    wanted = np.where(shares_pct < _NO_SHARE_PCT, 0, np.maximum(study.gaugings_per_band - counts, 0))
+    wanted = np.where(shares_pct < _NO_SHARE_PCT, 0, np.maximum(study.gaugings_per_band - visits, 0))
     outside_pct = float(np.maximum(100 - shares_pct.sum(), 0))
     ranked = _rank_bands(visits.ravel(), wanted.ravel(), np.append(shares_pct, outside_pct), gauged, unchecked_pct)
-    columns = (column.ravel().tolist() for column in (counts, wanted, acft, shares_pct, *ranked))
+    columns = (column.ravel().tolist() for column in (counts, wanted, acft, shares_pct, *ranked, visits))
     edges = product(pairwise(heads), pairwise(speeds))
     bands = [HeadBand(*band, *row) for band, row in zip(edges, zip(*columns, strict=True), strict=True)]
     return Needs(study.gaugings_per_band, int(wanted.sum()), bands, len(measured) - int(counts.sum()), outside_pct)

@@ -39,6 +39,10 @@ def test_every_command_gives_the_releases_json_files_and_exit_status(samples, se
         if one["command"] == "rate studies/G388/study.toml":  # it asked for gaugings where nothing was ever pumped
             one["json"]["needs"]["wanted"] -= one["json"]["needs"]["bands"][2]["wanted"]
             one["json"]["needs"]["bands"][2]["wanted"] = 0
+        if one["command"] == "rate studies/S13/study.toml":  # it counted a visit's repeats in two bands as two visits
+            one["json"]["needs"]["wanted"] += 2
+            for band in one["json"]["needs"]["bands"][3:5]:
+                band["wanted"] += 1
     pairs = zip(released, json.loads(today), strict=True)
     assert [line for old, new in pairs for line in differences(old, new, old["command"])] == []
 

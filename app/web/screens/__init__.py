@@ -3,7 +3,7 @@
 from importlib import import_module
 
 # In the order of the menu. Those of a station have its name in their address, as in /impact/S13.
-SCREENS = ("fleet", "station", "flows", "meters", "impact", "load", "history")
+SCREENS = ("fleet", "station", "flows", "meters", "rating", "impact", "load", "history")
 OF_A_STATION = ("station", "flows", "meters", "rating", "impact")
 OF_A_GROUP = ("flows", "impact")
 THAT_ONLY_CHANGE = ("rating", "load")  # so a read-only workbench leaves them out of its menu

@@ -127,8 +127,9 @@ def test_needs_count_measurements_by_head_and_by_speed_on_todays_engine(tmp_path
     ]
     keys = "head_bands_ft = [[0, 2], [2, inf]]\nspeed_bands_rpm = [400, 700, 1000]\ngaugings_per_band = 3"
     needs = rate_study(tmp_path, keys, gaugings=HEADER + "\n".join(rows), design_rpm=DATED).needs
-    assert [(band.gaugings, band.wanted) for band in needs.bands] == [(0, 3), (4, 0), (1, 2), (0, 3)]
-    assert (needs.wanted, needs.outside) == (8, "1 gauging")
+    assert [(band.gaugings, band.wanted) for band in needs.bands] == [(0, 3), (4, 1), (1, 2), (0, 3)]
+    assert [band.visits for band in needs.bands] == [0, 2, 1, 0]  # three repeats of one visit count once
+    assert (needs.wanted, needs.outside) == (9, "1 gauging")
     assert needs.bands[2].names == ("2 and above", "400 to 700")
     assert np.isnan(column(needs.bands, "volume_pct")).all()
 
