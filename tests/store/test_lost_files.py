@@ -60,6 +60,8 @@ EVERY_COMMAND = {
     "stations": [],
     "impact": ["EX"],
     "uncertainty": ["EX"],
+    "meters": ["EX"],
+    "add": ["NEW", "--datum", "NAVD88", "--pumps", "1", "--capacity", "9", "--logs", "on/off"],
     "explain": ["EX", "2021-03-02"],
     "reload": RELOAD[1:],
     "adopt": RELOAD[1:],
