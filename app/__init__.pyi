@@ -35,6 +35,7 @@ from .commands.effects import StationEffect as StationEffect
 from .commands.explain import ApprovedDay as ApprovedDay
 from .commands.explain import ArchivedDay as ArchivedDay
 from .commands.explain import Explanation as Explanation
+from .commands.explain import ProposedDay as ProposedDay
 from .commands.explain import Reading as Reading
 from .commands.explain import ReloadedDay as ReloadedDay
 from .commands.explain import SourceFile as SourceFile

@@ -298,13 +298,13 @@ def _text(whole: Explanation, options: ExplainOptions) -> Lines:
         yield from _reload_lines(found.reload, units)
     elif found.archive:
         yield f"Archive: {_flow(found.archive.flow_cfs, units, found.archive.qualifier)}"
-    if found.proposed:
-        flow = _flow(found.proposed.flow_cfs, units, found.proposed.qualifier)
-        yield f"Proposed: {flow}, from set {found.proposed.rating_set}"
     for unit in units_in_words(whole, options):
         yield f"\n{unit.summary}"
         yield from (f"  {note}" for note in unit.notes)
         yield from table(SEGMENT_COLUMNS, unit.rows, "  ", units=units)
+    if found.proposed:
+        flow = _flow(found.proposed.flow_cfs, units, found.proposed.qualifier)
+        yield f"\nProposed: {flow}, from set {found.proposed.rating_set}"
     if found.corrections:
         yield "\nCorrections:"
         yield from corrections_table(found.corrections, "  ")

@@ -213,10 +213,8 @@ def test_a_days_flows_are_under_the_pointer_in_its_dialog_and_in_the_downloaded_
     expect(page.locator("#day-flows tbody th")).to_have_text(["Archived", "Computed, set old", "Proposed, set new"])
     expect(page.locator("#day-flows td.number")).to_have_text(["90.000", "91.000", "111.000"])
     name, text = downloaded(page, page.locator("#save-day"))
-    assert (name, text.decode().splitlines()[:3]) == (
-        "EX_2021-03-04.txt",
-        ["EX on 2021-03-04, set old: 91.000 cfs", "Archive: 90.000 cfs", "Proposed: 111.000 cfs, from set new"],
-    )
+    assert (name, text.decode().splitlines()[0]) == ("EX_2021-03-04.txt", "EX on 2021-03-04, set old: 91.000 cfs")
+    assert {"Archive: 90.000 cfs", "Proposed: 111.000 cfs, from set new"} <= set(text.decode().splitlines())
     page.keyboard.press("Escape")
     page.click("#open-downloads")
     name, html = downloaded(page, page.locator("#save-plot"))
