@@ -74,8 +74,12 @@ class NeighbourCheck:
             median -= drift.at(day + 0.5) * (noon <= end)  # so that its reset is no step
         for first_day, size_ft in lasting_steps(day, median, self._limits):
             noons = first_day * DAY_MS - DAY_MS // 2, first_day * DAY_MS + DAY_MS // 2
-            problem = f"steps by {size_ft:+.2f} ft against {self._limits.neighbour}, and stays"
+            problem = f"steps by {self._amount(size_ft)} against {self._limits.neighbour}, and stays"
             yield self._finding("step", problem, *noons, size_ft, self._gauge.series_at(noons[0]))
+
+    def _amount(self, size_ft: float) -> str:
+        units = OutputUnits(self._inputs.station.system)
+        return units.amount("ft", size_ft, units.spec("+.2f"))
 
     def _own(self, window: Window) -> Readings:
         low, high = self._inputs.station.stage_range_ft
@@ -116,14 +120,14 @@ class NeighbourCheck:
         return (int(newest.time[0]), True) if is_up_to_date else (int(time[last]), False)
 
     def _drift_finding(self, drift: Drift, end: int, is_end_seen: bool, day: Ints) -> Finding:
-        units, link = OutputUnits(self._inputs.station.system), self._gauge.link_at(int(drift.levels_off * DAY_MS))
+        link = self._gauge.link_at(int(drift.levels_off * DAY_MS))
         has_levelled = drift.levels_off < int(day[drift.rows.stop - 1])
         levels_off = int(drift.levels_off) * DAY_MS if has_levelled else None
         size_ft = drift.size_ft
         if not has_levelled:
             size_ft *= (end / DAY_MS - drift.start) / (drift.levels_off - drift.start)
         is_going_on = drift.rows.stop == len(day) and is_end_seen and not has_levelled
-        problem = f"drifts by {units.value('ft', size_ft):{units.spec('+.2f')}} {units.label('ft')}"
+        problem = f"drifts by {self._amount(size_ft)}"
         problem += f"{' so far' * is_going_on} against {self._limits.neighbour}"
         problem += f", levels off on {to_date(levels_off // DAY_MS)}" if levels_off else ""
         problem += ", and is then reset" if drift.is_reset else ", and stays" * has_levelled

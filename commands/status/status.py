@@ -43,7 +43,7 @@ from pumpflow.store.change import changing
 from pumpflow.store.ledger.events import Acknowledgement, Loading
 
 FAILED, SET_ASIDE, STALE_OUTPUT = "failed", "set_aside", "stale_output"
-HEALTH_VERSION = 9  # raise it when `StationHealth` has other fields, or is found in another way
+HEALTH_VERSION = 11  # raise it when `StationHealth` has other fields, or is found in another way
 _DAMAGE = "the store"  # the subject of a failure that is no mistake of the user's
 _SOURCES = "sources"
 _FINDING = "any other finding of check"
