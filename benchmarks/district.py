@@ -1,11 +1,16 @@
-"""A district of 90 stations: a recompute of them all, a night's `run`, and `status`."""
+"""A district of 90 stations: a recompute of them all, a night's `run`, that run after 100 nights, and `status`."""
 
 import json
+import shutil
 import sys
+from functools import partial
+from itertools import count
 
 import pandas as pd
-from stations import Bench, add_archive, new_day
+from stations import DAY, Bench, add_archive, new_day
 from timing import at_most, command, in_new_process, megabytes, process, race, show
+
+from pumpflow import Workspace
 
 STATIONS = [f"B{number}" for number in range(90)]
 # What any user of Prefect pays: its import, its temporary server and one task.
@@ -39,6 +44,34 @@ def district(bench: Bench) -> None:
     exported = pd.read_csv(root / f"out/{STATIONS[-1]}.csv", skiprows=3).dropna(subset="Daily Date")
     assert len(exported) == days + 3
     at_most("run with one new day at each, against a flow of one task", times["run"] / times["one task"], 2.5)
+    show(times)
+
+
+def after_100_nights(bench: Bench) -> None:
+    """Two years a station, since a long record would hide what the nights cost. Each round is one more night."""
+    source, roots = bench.fleet(len(STATIONS), 2), {nights: bench.folder / f"after-{nights}" for nights in (0, 100)}
+    day, days = new_day(source, [f"{name}_" for name in STATIONS]), {nights: count() for nights in roots}
+
+    def next_day(nights: int) -> pd.DataFrame:
+        return day.assign(time=day["time"] + next(days[nights]) * DAY)
+
+    def fill_inbox(nights: int) -> None:
+        next_day(nights).to_csv(roots[nights] / "inbox/night.csv", index=False)
+
+    for nights, root in roots.items():
+        shutil.rmtree(root, ignore_errors=True)
+        workspace = Workspace(shutil.copytree(source.path, root))
+        if len(workspace.series()) == day["series"].nunique():  # `status` may have given it archives
+            add_archive(workspace, STATIONS)
+        for _ in range(nights):
+            workspace.load(next_day(nights))
+        (root / "inbox").mkdir()
+        command(root, "run")()
+    jobs = {f"after {nights} nights": command(root, "run") for nights, root in roots.items()}
+    times = race(jobs, 5, before={f"after {nights} nights": partial(fill_inbox, nights) for nights in roots})
+    first, later = (len(pd.read_csv(root / f"out/{STATIONS[-1]}.csv", skiprows=3)) for root in roots.values())
+    assert later == first + 100
+    at_most("run after 100 nights against the first", times["after 100 nights"] / times["after 0 nights"], 1.2)
     show(times)
 
 

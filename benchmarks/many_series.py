@@ -1,4 +1,4 @@
-"""A night's load and a query, as a store's series grow in number."""
+"""A night's load and a query, as a store's series grow in number, and the room that many nights take."""
 
 import shutil
 from functools import partial
@@ -41,10 +41,50 @@ def sql(bench: Bench) -> None:
     show(times)
 
 
-def _store(bench: Bench, count: int) -> Path:
-    shutil.rmtree(root := bench.folder / f"{count}-series", ignore_errors=True)
+def files(bench: Bench) -> None:
+    """The eleventh night compacts every series."""
+    for count in (100, 2000):
+        root, added = _store(bench, count), []
+        for day in range(1, 12):
+            before = set(_files(root))
+            Workspace(root).load(_day(count, day))
+            added.append(len(set(_files(root)) - before))
+        at_most(f"the most files that a night of {count:,} series adds", max(added), 6, " files")
+
+
+def disk(bench: Bench) -> None:
+    """The readings have noise, since a plain sine would compress better than any gauge's."""
+    days, noise = [_day(100, day) for day in range(100)], np.random.default_rng(1)
+    days = [day.assign(value=(day["value"] + noise.normal(0, 0.02, len(day))).round(2)) for day in days]
+    nightly, at_once = (_empty(bench.folder / name) for name in ("100-nights", "100-nights-at-once"))
+    for day in days:
+        nightly.load(day)
+    at_once.load(pd.concat(days))
+    for revision, total in enumerate(np.cumsum([day["value"].sum() for day in days]), 1):
+        found = nightly.at(revision).sql("SELECT count(*), sum(value) FROM readings").to_numpy()
+        assert np.allclose(found, [revision * len(days[0]), total], rtol=1e-12)
+    at_most("the store on disk after 100 nights of 100 series", _allocated_mb(nightly.path), 15, " MB")
+    print(f"    {len(_files(nightly.path)):,} files; loaded at once, {_allocated_mb(at_once.path):.1f} MB")
+
+
+def _files(root: Path) -> list[Path]:
+    return [path for path in (root / "data").rglob("*") if path.is_file()]
+
+
+def _allocated_mb(root: Path) -> float:
+    """As `du` counts, or in whole blocks of 4 KB where the system does not say."""
+    found = (path.stat() for path in (root / "data").rglob("*"))
+    return sum(512 * getattr(one, "st_blocks", 8 * -(-one.st_size // 4096)) for one in found) / 1e6
+
+
+def _empty(root: Path) -> Workspace:
+    shutil.rmtree(root, ignore_errors=True)
     write_config(root, "B0")
-    Workspace(root).load(_day(count, 0))
+    return Workspace(root)
+
+
+def _store(bench: Bench, count: int) -> Path:
+    _empty(root := bench.folder / f"{count}-series").load(_day(count, 0))
     return root
 
 

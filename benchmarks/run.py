@@ -31,6 +31,8 @@ USUAL = {
     "ratings": whole_commands.many_ratings,
     "night": many_series.night,
     "sql": many_series.sql,
+    "files": many_series.files,
+    "disk": many_series.disk,
     "status": district.status,
     "rough": computing.rough,
     "corrections": correcting.corrections,
@@ -46,6 +48,7 @@ ON_REQUEST = {
     "large-file": loading.large_file,
     "revisions": revisions.revisions,
     "district": district.district,
+    "100-nights": district.after_100_nights,
 }
 
 

@@ -282,7 +282,7 @@ class _StoreJournal:
             return None
         if series_id not in index:
             return StoredSeries(objects, series_id)
-        return StoredSeries.from_object(objects, index[series_id].extents)
+        return StoredSeries.from_index(objects, index[series_id])
 
     def _read_outline(self, number: int) -> RevisionOutline | None:
         if not (revision := self._view.snapshot.revision(number)):

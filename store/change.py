@@ -18,14 +18,16 @@ from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.errors import InputError, StaleError, StoreError
 from pumpflow.schemas.settings import ConfigTexts, changed_files
 from pumpflow.store.file_edits import editing, has_unfinished_edits, undo_unfinished_edits
-from pumpflow.store.ledger.events import ConfigChange, Event, Loading
+from pumpflow.store.ledger.events import ConfigChange, Event
 from pumpflow.store.ledger.index import Index, load_rows
 from pumpflow.store.ledger.revisions import IndexedSeries, IndexRoot, Revision, encode
 from pumpflow.store.objects import Objects, sync_file, sync_folder
-from pumpflow.store.series.stored import StoredSeries
+from pumpflow.store.series.parts import share_runs
+from pumpflow.store.series.stored import StoredSeries, stage_series
 from pumpflow.store.store import Snapshot, Store
 
 UNKNOWN_USER = "unknown"
+_SHARING_FORMAT = 4  # the first in which objects share files. Every series is written in it
 _PATIENCE_SECONDS = 1  # a shorter wait is not worth a message
 _Guard = tuple[Callable[[Event], None], Callable[[Revision], None]]
 _UNGUARDED: _Guard = (lambda event: None, lambda revision: None)
@@ -77,14 +79,14 @@ class Change:
             raise StaleError(
                 f"{listed(edited)} changed while this command was at work.\nNothing was stored. Run the command again."
             )
+        event = self._share_runs(event)
         revision, series = self.next_revision(event), self._staged_series()
         index = self.index.with_events([revision]).with_loads(list(load_rows(revision))).with_series(series)
         index = index.with_corrections([revision]).with_config(
             {**self.config, **{one.file: one.after for one in edits}}
         )
-        files = {extent.file for changed in self.changed.values() for extent in changed.extents}
-        files |= {entry.extents for entry in series.values()}
-        format_version = max(event.format_version, Loading.format_version if self.changed else 0)
+        files = {*self._files_of_readings(), *(entry.extents for entry in series.values())}
+        format_version = max(event.format_version, _SHARING_FORMAT if self.changed else 0)
         with editing(self.store, self.number, edits):
             if self._edited_by_hand:
                 self.publish_config()
@@ -101,7 +103,8 @@ class Change:
 
     def _commit(self, revision: Revision, index: Index, objects: set[str], format_version: int) -> Revision:
         store, number, event = self.store, revision.number, revision.event
-        root, were_all_claimed = index.stage(self.objects), store.is_noted_all_claimed(number - 1)
+        root = index.stage(self.objects, may_share=format_version >= _SHARING_FORMAT)
+        were_all_claimed = store.is_noted_all_claimed(number - 1)
         revision = replace(revision, index=root)
         store.ledger.mark(number - 1)  # format 1 had no marks, and a killed writer may have left none
         self.objects.promote({*objects, *event.objects(), *root.pages})
@@ -116,7 +119,19 @@ class Change:
 
     def _staged_series(self) -> dict[str, IndexedSeries]:
         kept = {key: entry for key, entry in self.before.index.series.items() if key not in self.changed}
-        return kept | {key: IndexedSeries(new.stage(), new.names) for key, new in self.changed.items() if new.extents}
+        return kept | stage_series(self.objects, (new for new in self.changed.values() if new.extents))
+
+    def _files_of_readings(self) -> Iterator[str]:
+        return (extent.file for series in self.changed.values() for extent in series.extents)
+
+    def _share_runs(self, event: Event) -> Event:
+        """Move the runs of readings that are only held to one file. Point the series at it, and return the event."""
+        places = share_runs(self.objects, [*event.objects(), *self._files_of_readings()])
+        self.changed = {
+            key: replace(series, extents=tuple(extent.moved(places) for extent in series.extents))
+            for key, series in self.changed.items()
+        }
+        return event.moved(places)
 
     def _put(self, path: Path, data: bytes) -> None:
         temporary = self.staging / temporary_name()

@@ -6,6 +6,7 @@ replayed. These others are a few lines each, where the data is read:
 - `ledger/events.py::Reload` takes a reload of format 1 or 2, which had one station, as a list of one.
 - `stored_flows.py::_daily_in` gives all the days of their reloads and approvals one rating set.
 - `series/parts.py::marks_in` searches a file of format 1 or 2 for its codes, which later extents list.
+- `series/stored.py::StoredSeries.from_index` reads a series of formats 1 to 3, which had an object to itself.
 - `series/stored.py::StoredSeries.codebook` infers what a lone quality number of format 1 or 2 means.
 - `formats/readings/file_series.py` lets a series that was stored in inches go on taking them.
 - `formats/headers/written_units.py` leaves in a column's name the units that stored series have in theirs.
@@ -109,7 +110,7 @@ class _FirstFormatIndex(Index):
         for lost in range(earlier.number + 1, later.number):
             old, new = (index_of(self.objects, self._ledger, revision).series for revision in (earlier, later))
             for key in sorted({key for key, _ in old.items() ^ new.items()}):
-                info = StoredSeries.from_object(self.objects, (old | new)[key].extents).info
+                info = StoredSeries.from_index(self.objects, (old | new)[key]).info
                 yield LoadRow(UNKNOWN_LOAD, lost, "", "", "", "", key, declaration_of(info), ALWAYS, FOREVER - 1)
         yield from load_rows(later)
 

@@ -4,7 +4,8 @@ import glob
 import json
 import re
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -13,6 +14,8 @@ import pyarrow as pa
 
 from pumpflow.schemas import status
 from pumpflow.schemas.errors import InputError
+from pumpflow.store.objects import Objects
+from pumpflow.store.series import shared
 from pumpflow.store.series.stored import StoredSeries
 from pumpflow.store.store import Snapshot
 
@@ -20,6 +23,7 @@ _NO_NETWORK = {"autoinstall_known_extensions": False, "autoload_known_extensions
 _NO_ROWS = """SELECT NULL::VARCHAR AS series, NULL::TIMESTAMP AS time, NULL::DOUBLE AS value, 0 AS status,
     NULL::VARCHAR AS code, NULL::VARCHAR AS quality, 0 AS load, NULL::VARCHAR AS named_datum"""
 _COLUMNS = "time, if(isfinite(value), value, NULL), status, code, quality, load"
+_BUCKET_ROWS = 128
 _UNFILLED = "error('Write the name of the view itself in the query.')::BOOLEAN"
 _VIEWS = {
     "readings": "series, time, value, code, quality",
@@ -92,25 +96,57 @@ def _union_of(
     database: duckdb.DuckDBPyConnection, snapshot: Snapshot, seen: set[str], corrected: CorrectedReadings | None
 ) -> str:
     # A branch for each series lets DuckDB skip the files of those that a query filters out.
-    branches = [f"FROM ({_NO_ROWS}) WHERE false"]
+    branches, as_stored = [f"FROM ({_NO_ROWS}) WHERE false"], []
     for number, key in enumerate(key for key in snapshot.index.series if key in seen):
         if corrected and (table := corrected(key)) is not None:
             database.register(f"_corrected_{number}", table)
             branches.append(f"SELECT {_literal(key)}, {_COLUMNS}, NULL FROM _corrected_{number}")
         else:
-            branches.append(_rows_of(snapshot.series(key)))
-    return " UNION ALL ".join(branches)
+            as_stored.append(snapshot.series(key))
+    branches += [branch for series in as_stored for branch in _rows_in_own_files(series)]
+    return " UNION ALL ".join([*branches, *_rows_in_shared_files(snapshot.objects, as_stored)])
 
 
-def _rows_of(series: StoredSeries) -> str:
-    files = sorted({extent.file for extent in series.extents})
-    for name in files:
-        series.objects.read(name)  # DuckDB would not notice a changed value
-    paths = ", ".join(_literal(glob.escape(str(series.objects.find(name).absolute()))) for name in files)
-    extents = ", ".join(f"({files.index(extent.file)}, {extent.start}, {extent.stop})" for extent in series.extents)
-    return f"""SELECT {_literal(series.id)}, {_COLUMNS}, {_literal(series.datum or "")}
-        FROM read_parquet([{paths}], hive_partitioning = false) JOIN (VALUES {extents}) AS extents(file, start, stop)
-        ON file_index = file AND file_row_number >= start AND file_row_number < stop"""
+def _rows_in_own_files(series: StoredSeries) -> Iterator[str]:
+    own = [extent for extent in series.extents if not shared.is_shared(extent.file)]
+    if files := sorted({extent.file for extent in own}):
+        for name in files:
+            series.objects.read(name)  # DuckDB would not notice a changed value
+        extents = ", ".join(f"({files.index(extent.file)}, {extent.start}, {extent.stop})" for extent in own)
+        yield f"""SELECT {_literal(series.id)}, {_COLUMNS}, {_literal(series.datum or "")}
+            FROM {_scan_of(series.objects, files)} JOIN (VALUES {extents}) AS extents(file, start, stop)
+            ON file_index = file AND file_row_number >= start AND file_row_number < stop"""
+
+
+def _rows_in_shared_files(objects: Objects, series: Sequence[StoredSeries]) -> Iterator[str]:
+    """Yield one branch for all the series, if any is in a shared file. It scans only their row groups, once each."""
+    wanted = [(one, extent) for one in series for extent in one.extents if shared.is_shared(extent.file)]
+    starts = defaultdict(list)
+    for _, extent in wanted:
+        starts[extent.file].append(extent.start)
+    numbers = {file: number for number, file in enumerate(starts)}
+    scans = " UNION ALL ".join(
+        f"""SELECT *, {numbers[file]} AS file, file_row_number AS place FROM {_scan_of(objects, [file])}
+        WHERE file_row_number >= {start} AND file_row_number < {stop}"""
+        for file, rows in starts.items()
+        for start, stop in shared.checked_rows(objects, file, rows)
+    )
+    extents = ", ".join(
+        f"({_literal(one.id)}, {_literal(one.datum or '')}, {numbers[extent.file]}, {extent.start}, {extent.stop})"
+        for one, extent in wanted
+    )
+    # Joined by its bucket, a row is compared with the few extents near it, and not with all those of its file.
+    if wanted:
+        yield f"""SELECT series, {_COLUMNS}, datum FROM ({scans}) AS scanned JOIN (
+                SELECT *, unnest(generate_series(start // {_BUCKET_ROWS}, (stop - 1) // {_BUCKET_ROWS})) AS bucket
+                FROM (VALUES {extents}) AS extents(series, datum, file, start, stop)
+            ) AS buckets
+            ON scanned.file = buckets.file AND place // {_BUCKET_ROWS} = bucket AND place >= start AND place < stop"""
+
+
+def _scan_of(objects: Objects, files: Iterable[str]) -> str:
+    paths = ", ".join(_literal(glob.escape(str(objects.find(name).absolute()))) for name in files)
+    return f"read_parquet([{paths}], hive_partitioning = false)"
 
 
 def _literal(value: str) -> str:

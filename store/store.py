@@ -7,12 +7,13 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pumpflow.plumbing.arrow import to_arrow
+from pumpflow.plumbing.arrow import text_column, to_arrow
 from pumpflow.plumbing.files import listing
 from pumpflow.schemas.errors import InputError, PumpflowError, StoreError, suggest
 from pumpflow.schemas.readings import SeriesInfo
@@ -48,12 +49,13 @@ class Snapshot:
         if series_id not in self.index.series:
             return StoredSeries(self.objects, series_id)
         if series_id not in self._series:
-            self._series[series_id] = StoredSeries.from_object(self.objects, self.fingerprint(series_id))
+            self._series[series_id] = StoredSeries.from_index(self.objects, self.index.series[series_id])
         return self._series[series_id]
 
     def fingerprint(self, series_id: str) -> str:
         """Return a fingerprint of a series, which changes whenever its readings or metadata change."""
-        return self.index.series[series_id].extents
+        entry = self.index.series[series_id]
+        return entry.line or entry.extents
 
     def matches(self, name: str) -> list[str]:
         """Return the ids of the series that have this name or id."""
@@ -101,7 +103,21 @@ class Snapshot:
 
     def loads_without_unit(self, series_id: str) -> tuple[int, ...]:
         """Return the ids of the unreverted loads that gave no unit of measure for a series."""
-        return tuple(load for load, info in self.declared_by_load(series_id).items() if not info.unit)
+        return tuple(self._loads_without_unit.get(series_id, ()))
+
+    @cached_property
+    def _loads_without_unit(self) -> dict[str, list[int]]:
+        """Find the loads without a unit for all series in one pass, since a run asks about each series."""
+        import pyarrow.compute as pc  # slow to import, and only a metric station asks
+
+        found, undone, info = defaultdict(list), self.index.undone(), cache(declared_info)
+        for page in self.index.loads(*(names := ("series", "load", "revision")), "declared"):
+            bare = [declared for declared in page["declared"].unique().to_pylist() if not info(declared).unit]
+            rows = page.filter(pc.is_in(page["declared"], text_column(bare)))
+            for series, load, revision in zip(*(rows[name].to_pylist() for name in names), strict=True):
+                if revision not in undone:
+                    found[series].append(load)
+        return found
 
     def load_spans(self) -> dict[str, list[LoadSpan]]:
         """Return, by series id, the revision, file and time span of each unreverted load."""

@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
@@ -14,7 +15,8 @@ from pumpflow.store import cache
 from pumpflow.store.change import changing, writers_lock
 from pumpflow.store.ledger.events import Approval, Loss
 from pumpflow.store.ledger.index import Index
-from pumpflow.store.ledger.revisions import IndexRoot, Revision
+from pumpflow.store.ledger.revisions import IndexedSeries, IndexRoot, Revision
+from pumpflow.store.objects import file_of
 from pumpflow.store.series.stored import StoredSeries
 from pumpflow.store.store import Store
 
@@ -29,12 +31,14 @@ class Survey:
 
     store: Store
     revisions: int = 0
-    objects: dict[str, str] = field(default_factory=dict)  # each with what it is first needed for
+    objects: dict[str, str] = field(default_factory=dict)  # each file, with what it is first needed for
     faults: dict[Path, str] = field(default_factory=dict)
     lost: list[int] = field(default_factory=list)  # revisions among the faults
     given_up: list[int] = field(default_factory=list)  # lost revisions whose loss is accepted
     returned: dict[int, int] = field(default_factory=dict)  # lost, found and not yet standing, with what gave each up
-    pages: set[str] = field(default_factory=set)  # the objects that are the index's
+    pages: set[str] = field(default_factory=set)  # the files that are the index's
+    _seen: set[str] = field(default_factory=set)  # objects, several of which may share a file
+    _series: dict[str, IndexedSeries] = field(default_factory=dict)  # each as it was last claimed
 
     def unclaimed(self) -> list[Path]:
         """Return the paths of the stored files that no revision refers to."""
@@ -54,7 +58,7 @@ class Survey:
         index, use = self.store.snapshot_of(revision).index, f"revision {revision.number}"
         series = {} if isinstance(revision.index, IndexRoot) else index.series
         if isinstance(revision.index, IndexRoot):
-            self.pages.update(revision.index.pages)
+            self.pages.update(map(file_of, revision.index.pages))
             self._claim_new((*revision.index.load_pages, *revision.index.standing_pages), f"the index, {use}")
             self._claim_new(revision.index.config_pages, f"the config, {use}")
             for page in self._claim_new(revision.index.series_pages, f"the index, {use}"):
@@ -65,25 +69,45 @@ class Survey:
                     self._claim_new(
                         filter(None, (made.correction.readings for made in index.corrections_on(page))), use
                     )
-        for key, entry in series.items():
-            for name in self._claim_new([entry.extents], f"series {key}, {use}"):
-                with self._noting_fault(name):
-                    extents = StoredSeries.from_object(self.store.objects, name).extents
-                    self._claim_new((extent.file for extent in extents), self.objects[name])
+        self._claim_series({key: entry for key, entry in series.items() if entry != self._series.get(key)}, revision)
         self._claim_new(revision.event.objects(), use)
 
+    def _claim_series(self, series: dict[str, IndexedSeries], revision: Revision) -> None:
+        """Add the files of these series and of the revision's loads, each with all the series that it holds."""
+        self._series |= series
+        users, unread = defaultdict[str, set[str]](set), list[str]()
+        for key, entry in series.items():
+            users[file_of(entry.extents)].add(key)
+            try:
+                for extent in StoredSeries.from_index(self.store.objects, entry).extents:
+                    users[extent.file].add(key)
+            except StoreError:
+                unread.append(entry.extents)
+        for loaded in (loaded for load in revision.event.loaded() for loaded in load.series):
+            for rows in loaded.rows:
+                users[rows.file].add(loaded.id)
+        for file in (file for file in users if file not in self.objects):
+            self.objects[file] = f"series {', '.join(sorted(users[file]))}, revision {revision.number}"
+        for name in unread:
+            self._note_fault(name)
+
     def _claim_new(self, names: Iterable[str], use: str) -> list[str]:
-        """Record `use` as the purpose of each named file that is new to the survey, and return the new names."""
-        new = {name: use for name in names if name not in self.objects}
-        self.objects |= new
-        return list(new)
+        """Record `use` as the purpose of each named object that is new to the survey, and return the new names."""
+        new = [name for name in dict.fromkeys(names) if name not in self._seen]
+        self._seen.update(new)
+        for name in new:
+            self.objects.setdefault(file_of(name), use)
+        return new
 
     @contextmanager
     def _noting_fault(self, name: str) -> Iterator[None]:
         try:
             yield
         except StoreError:
-            self.faults[self.store.objects.find(name)] = self.objects[name]
+            self._note_fault(name)
+
+    def _note_fault(self, name: str) -> None:
+        self.faults[self.store.objects.find(name)] = self.objects[file_of(name)]
 
 
 def survey_of(store: Store) -> Survey:

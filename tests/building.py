@@ -55,6 +55,13 @@ def steady_record(**span):
     return pd.concat([steady("HW", 2, **span), steady("TW", 4, **span), steady("N1", 1000, **span)])
 
 
+def many_series(count, day, readings=4):
+    """A synthetic day of series G0, G1 and so on. Reading r of series n on day d is n + d/100 + r/10,000."""
+    first, step = pd.Timestamp("2021-03-01") + pd.Timedelta(days=day), pd.Timedelta(days=1) / readings
+    rows = [(f"G{n}", first + r * step, n + day / 100 + r / 10_000) for n in range(count) for r in range(readings)]
+    return pd.DataFrame(rows, columns=["series", "time", "value"])
+
+
 def archive(flow=91, **constants):
     return steady("Q", flow, end="2021-03-10", every="D", **constants)
 

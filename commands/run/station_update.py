@@ -1,6 +1,7 @@
 """The per-station steps of a run: compute flows and impact analyses, possibly on a worker, and write the outputs."""
 
 import json
+import os
 import platform
 from collections import deque
 from dataclasses import dataclass, field, replace
@@ -132,7 +133,10 @@ def _finished_days(flows: StationFlows) -> Daily:
 def _refuse_another_store(view: View) -> None:
     """Raise an error if this machine's workspace at the view's path is absent, a different one, or an outdated copy."""
     ledger, revision = view.store.ledger, (view.root, view.snapshot.number, view.snapshot.time)
-    is_there = is_workspace(view.root) and view.snapshot.number <= ledger.latest()
+    # The folder of revisions grows every night, so it is listed only if this one's file is not there.
+    is_there = is_workspace(view.root) and (
+        os.path.lexists(ledger.path(view.snapshot.number)) or view.snapshot.number <= ledger.latest()
+    )
     if not is_there or (
         revision not in _checked_revisions and ledger.revision(view.snapshot.number).time != view.snapshot.time
     ):

@@ -4,9 +4,9 @@ To add a kind, subclass `Event` and list it in `EVENTS`. `history`, `verify`, `c
 """
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import PureWindowsPath
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 from pydantic import model_validator
 
@@ -163,6 +163,10 @@ class Event(Model):
         """Yield the names of the stored files that the event refers to, which `verify` checks and `clean` keeps."""
         return iter(())
 
+    def moved(self, places: Mapping[str, Rows]) -> Self:
+        """Return the event as it is stored, given the `places` in a shared file to which its runs of readings moved."""
+        return self
+
     def subjects(self) -> Iterator[tuple[str, str]]:
         """Yield the (kind, subject) keys, such as ("reload", "S13"), under which the index lists this revision."""
         return iter(())
@@ -211,6 +215,13 @@ class Loading(Event):
 
     def objects(self) -> Iterator[str]:
         return (rows.file for load in self.loads for loaded in load.series for rows in loaded.rows)
+
+    def moved(self, places: Mapping[str, Rows]) -> Self:
+        def series_moved(loaded: LoadedSeries) -> LoadedSeries:
+            return loaded.model_copy(update={"rows": tuple(rows.moved(places) for rows in loaded.rows)})
+
+        loads = (load.model_copy(update={"series": tuple(map(series_moved, load.series))}) for load in self.loads)
+        return self.model_copy(update={"loads": tuple(loads)})
 
     def subjects(self) -> Iterator[tuple[str, str]]:
         return ((self.kind, loaded.id) for load in self.loads for loaded in load.series if loaded.unsettled)

@@ -24,7 +24,7 @@ from pumpflow.schemas.readings import SeriesInfo
 from pumpflow.schemas.settings import ConfigTexts
 from pumpflow.store.ledger.events import Loss
 from pumpflow.store.ledger.revisions import IndexedSeries, IndexRoot, Revision, Standing
-from pumpflow.store.objects import Objects, checksum
+from pumpflow.store.objects import Objects, checksum, own_name
 
 _SERIES_A_PAGE, _CORRECTIONS_A_PAGE = 64, 128
 # Loads are added to the last page until it has this many rows, and this many times as many as are being added.
@@ -86,7 +86,8 @@ class Index:
         return dict(sorted(entry for page in self.root.series_pages for entry in self.series_on(page).items()))
 
     def series_on(self, page: str) -> dict[str, IndexedSeries]:
-        return {key: IndexedSeries(extents, tuple(names)) for key, (extents, names) in self._json_on(page).items()}
+        rows = self._json_on(page).items()
+        return {key: IndexedSeries(extents, tuple(names), *line) for key, (extents, names, *line) in rows}
 
     @cached_property
     def corrections(self) -> dict[str, list[RecordedCorrection]]:
@@ -209,18 +210,26 @@ class Index:
 
         Series are assigned to pages by a hash of their id, so changing one series rewrites only one page.
         """
-        pages: list[dict[str, IndexedSeries]] = [{} for _ in range(1 << (len(series) // _SERIES_A_PAGE).bit_length())]
+        pages: list[dict[str, object]] = [{} for _ in range(1 << (len(series) // _SERIES_A_PAGE).bit_length())]
         for key, entry in sorted(series.items()):
-            pages[zlib.crc32(ascii(key).encode()) % len(pages)][key] = entry
+            pages[zlib.crc32(ascii(key).encode()) % len(pages)][key] = entry if entry.line else entry[:2]
         encoded = _json_pages([page for page in pages if page])
-        new = {name: data for name, data in encoded.items() if name not in self.root.series_pages}
-        return self._with(new, series_pages=tuple(encoded))
+        stored = {own_name(page): page for page in self.root.series_pages}
+        new = {name: data for name, data in encoded.items() if name not in stored}
+        return self._with(new, series_pages=tuple(stored.get(name, name) for name in encoded))
 
-    def stage(self, objects: Objects) -> IndexRoot:
+    def stage(self, objects: Objects, may_share: bool) -> IndexRoot:
+        """Stage the new pages, and return the root. With `may_share`, those of series and of standing share a file."""
         root = self.root
-        for name, data in self._unwritten.items():
-            objects.stage(data, name[name.index(".") :])
-        return root
+        together = [
+            page for page in (*root.series_pages, *root.standing_pages) if may_share and page in self._unwritten
+        ]
+        staged = objects.stage_together([self._unwritten[page] for page in together], ".json.gz")
+        names = dict(zip(together, staged, strict=True))
+        for name in self._unwritten.keys() - names.keys():
+            objects.stage(self._unwritten[name], name[name.index(".") :])
+        renamed = {"series_pages": root.series_pages, "standing_pages": root.standing_pages}
+        return root.model_copy(update={key: tuple(map(names.get, pages, pages)) for key, pages in renamed.items()})
 
     def _page(self, name: str) -> bytes:
         return self._unwritten.get(name) or self.objects.read(name)

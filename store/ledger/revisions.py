@@ -33,6 +33,7 @@ Standing = dict[str, dict[str, tuple[int, ...]]]  # revisions by kind, and then 
 class IndexedSeries(NamedTuple):
     extents: str  # the object that lists them
     names: tuple[str, ...]
+    line: str | None = None  # the checksum of its line in that object. In formats 1 to 3 an object had one series
 
 
 class IndexRoot(Model):

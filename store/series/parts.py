@@ -1,11 +1,12 @@
 """The Parquet files that hold readings, and extents: the ranges of their rows that make up a series.
 
-Small files are compacted into larger files, so that reading a series does not slow down with each load.
+Readings are written in runs. A large run that is loaded has a file of its own, and a revision's other runs share one.
+Small runs are compacted into larger ones, so that reading a series does not slow down with each load.
 """
 
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,17 +21,25 @@ from pumpflow.schemas.codes import Mark
 from pumpflow.schemas.readings import READINGS
 from pumpflow.schemas.status import MISSING
 from pumpflow.store.objects import Objects
+from pumpflow.store.series import shared
 
 STORED = READINGS.append(pa.field("load", pa.int32(), nullable=False))
-MOST_ROWS = 500_000  # about the most in a file, which is read whole so that its checksum can be checked
-# Past _MOST_EXTENTS in a block of time, _COMPACTED neighbours become one file. They are the run most even in size:
-# adding small files to a large one would write the large one again every week.
+MOST_ROWS = 500_000  # about the most in a run, which is read whole so that its checksum can be checked
+# Past _MOST_EXTENTS in a block of time, _COMPACTED neighbours become one run. They are those most even in size:
+# adding small runs to a large one would write the large one again every week.
 _MOST_EXTENTS = 10
 _COMPACTED = 7
 _MOST_IN_A_FINISHED_BLOCK = 3  # what one correction leaves
 # A correction's readings are not Parquet, because a recompute may open hundreds of them, each of a few rows.
 _TIME, _VALUE, _STATUS = "<i8", "<f8", "u1"
 _TYPES = (_TIME, _VALUE, _STATUS)
+_ENCODING = {
+    "use_dictionary": [name for name in STORED.names if name != "time"],
+    "column_encoding": {"time": "DELTA_BINARY_PACKED"},  # halves the file, and decodes five times faster
+    "write_statistics": ["time"],
+    "store_schema": False,
+    "write_batch_size": 1 << 14,
+}
 _MARKS_FOUND: dict[str, tuple[Mark, ...]] = {}  # by file
 Edge = tuple[int, float | None, int]  # a reading's time, value and status
 
@@ -39,6 +48,11 @@ class Rows(NamedTuple):
     file: str
     start: int
     stop: int
+
+    def moved(self, places: Mapping[str, "Rows"]) -> "Rows":
+        """Return where these rows are, given the `places` to which some whole runs have moved."""
+        file, offset, _ = places.get(self.file, (self.file, 0, 0))
+        return Rows(file, self.start + offset, self.stop + offset)
 
 
 class Extent(NamedTuple):
@@ -55,9 +69,10 @@ class Extent(NamedTuple):
     missing: int
     any_status: int  # the bits set on some row
     all_status: int  # the bits set on every row
-    marks: tuple[Mark, ...] | None = None  # the codes and qualities of the file's values. Formats 1 and 2 kept none
+    marks: tuple[Mark, ...] | None = None  # the codes and qualities of its run's values. Formats 1 and 2 kept none
     # The least and greatest value as stored. None if all are missing, and in formats 1 to 3, which kept none.
     extremes: tuple[float, float] | None = None
+    run: int = 0  # the first row of the run that it is part of
 
     @classmethod
     def from_json(cls, row: list[Any]) -> "Extent":
@@ -70,6 +85,12 @@ class Extent(NamedTuple):
     def size(self) -> int:
         return self.stop - self.start
 
+    def moved(self, places: Mapping[str, Rows]) -> "Extent":
+        """Return the extent as it is, given the `places` to which some whole runs have moved."""
+        if self.file not in places:
+            return self
+        return self._replace(**Rows(*self[:3]).moved(places)._asdict(), run=places[self.file].start)
+
     def overlaps(self, start: int, stop: int) -> bool:
         return start < stop and self.first[0] < stop and self.last[0] >= start
 
@@ -77,22 +98,33 @@ class Extent(NamedTuple):
         return start <= self.first[0] and self.last[0] < stop
 
 
-def write_part(objects: Objects, table: pa.Table) -> Extent:
-    """Write readings to a staged Parquet file, and return an `Extent` that covers all its rows."""
-    sink = pa.BufferOutputStream()
-    pq.write_table(
-        table,
-        sink,
-        use_dictionary=[name for name in STORED.names if name != "time"],
-        column_encoding={"time": "DELTA_BINARY_PACKED"},  # halves the file, and decodes five times faster
-        compression="none",
-        write_statistics=["time"],
-        store_schema=False,
-        row_group_size=len(table),
-        write_batch_size=1 << 14,
-        max_rows_per_page=len(table),
-    )
-    return _extent_of(objects.stage(memoryview(sink.getvalue()), ".parquet"), 0, readings_of(table), marks_of(table))
+def write_part(objects: Objects, table: pa.Table, is_compacted: bool = False) -> Extent:
+    """Write readings as a run, and return an `Extent` that covers all its rows.
+
+    A small run is only held, until `share_runs` moves it. So is a compacted run of any size, because series that are
+    loaded together are compacted on the same night.
+    """
+    sink, rows = pa.BufferOutputStream(), len(table)
+    pq.write_table(table, sink, compression="none", row_group_size=rows, max_rows_per_page=rows, **_ENCODING)
+    keep = objects.hold if is_compacted or rows <= shared.GROUP_ROWS else objects.stage
+    return _extent_of(keep(memoryview(sink.getvalue()), ".parquet"), 0, readings_of(table), marks_of(table))
+
+
+def share_runs(objects: Objects, files: Iterable[str]) -> dict[str, Rows]:
+    """Stage one file of those of these runs that are only held, and return the place of each in it."""
+    held, sizes = [file for file in dict.fromkeys(files) if objects.is_held(file)], list[int]()
+
+    def runs() -> Iterator[pa.Table]:
+        for file in held:
+            sizes.append(len(table := read_table(objects, Rows(file, 0, sys.maxsize))))
+            yield table
+
+    if not held:
+        return {}
+    # Where one series ends and the next begins, time steps back. That widens every delta, and zstd narrows them again.
+    name = shared.stage(objects, runs(), _ENCODING | {"compression": "zstd", "max_rows_per_page": MOST_ROWS})
+    places = zip(held, sizes, accumulate(sizes), strict=True)
+    return {file: Rows(name, stop - size, stop) for file, size, stop in places}
 
 
 def marks_of(table: pa.Table) -> tuple[Mark, ...]:
@@ -106,7 +138,7 @@ def marks_of(table: pa.Table) -> tuple[Mark, ...]:
 
 
 def marks_in(objects: Objects, extent: Extent) -> tuple[Mark, ...]:
-    """Return the distinct codes and qualities in an extent's file.
+    """Return the distinct codes and qualities in an extent's run.
 
     Store formats 1 and 2 did not list them, so such a file is scanned, and the result is cached for the process.
     """
@@ -153,9 +185,11 @@ def _extent_of(file: str, start: int, readings: Readings, marks: tuple[Mark, ...
 
 
 def read_table(objects: Objects, rows: Rows | Extent, columns: Sequence[str] | None = None) -> Any:
+    indices = [STORED.get_field_index(name) for name in columns or STORED.names]
+    if shared.is_shared(rows.file):
+        return shared.read_rows(objects, rows.file, rows.start, rows.stop, indices)
     reader = pq.ParquetReader()  # ParquetFile's set-up would hold the GIL for as long as a speed file takes to decode
     reader.open(pa.BufferReader(objects.read(rows.file)))
-    indices = [STORED.get_field_index(name) for name in columns or STORED.names]
     return reader.read_all(indices, use_threads=False).slice(rows.start, rows.stop - rows.start)
 
 
@@ -178,17 +212,16 @@ def clip(objects: Objects, extents: Sequence[Extent], start: int, stop: int) -> 
             readings = read_readings(objects, extent)
             first, last = map(int, readings.time.searchsorted([start, stop]))
             if first < last:
-                clipped.append(
-                    _extent_of(extent.file, extent.start + first, readings.part(slice(first, last)), extent.marks)
-                )
+                part = _extent_of(extent.file, extent.start + first, readings.part(slice(first, last)), extent.marks)
+                clipped.append(part._replace(run=extent.run))
     return clipped
 
 
 def rejoined(extents: Iterable[Extent]) -> list[Extent]:
-    """Join neighbouring extents that are consecutive rows of one file, so that an undone load leaves no trace."""
+    """Join neighbouring extents that are consecutive rows of one run, so that an undone load leaves no trace."""
     joined: list[Extent] = []
     for extent in extents:
-        if joined and (joined[-1].file, joined[-1].stop) == (extent.file, extent.start):
+        if joined and (joined[-1].file, joined[-1].run, joined[-1].stop) == (extent.file, extent.run, extent.start):
             extent = _joined(joined.pop(), extent)
         joined.append(extent)
     return joined
@@ -217,15 +250,15 @@ def stacked(tables: Sequence[pa.Table]) -> Any:
 
 
 def compacted(objects: Objects, extents: Iterable[Extent], has_grown: bool = False) -> Iterator[Extent]:
-    """Yield a series' extents, merging small extents into new files wherever a block of time has too many.
+    """Yield a series' extents, merging small extents into new runs wherever a block of time has too many.
 
-    If the series `has_grown` at its end, each block before the last counts as finished, and may become a single file.
+    If the series `has_grown` at its end, each block before the last counts as finished, and may become a single run.
     """
     blocks = [list(group) for _, group in groupby(extents, key=lambda extent: extent.first[0] // BLOCK_MS)]
     for block in blocks:
         is_finished = has_grown and block is not blocks[-1]
         if is_finished and len(block) > _MOST_IN_A_FINISHED_BLOCK and _row_count(block) <= MOST_ROWS:
-            yield _as_one_file(objects, block)
+            yield _as_one_run(objects, block)
         else:
             yield from _with_few_extents(objects, block)
 
@@ -238,7 +271,7 @@ def _with_few_extents(objects: Objects, block: list[Extent]) -> list[Extent]:
             break
         start = int(np.where(rows > MOST_ROWS, np.inf, sizes.max(axis=1) / rows).argmin())
         run = slice(start, start + _COMPACTED)
-        block[run] = [_as_one_file(objects, block[run])]
+        block[run] = [_as_one_run(objects, block[run])]
     return block
 
 
@@ -246,8 +279,8 @@ def _row_count(extents: list[Extent]) -> int:
     return sum(extent.size for extent in extents)
 
 
-def _as_one_file(objects: Objects, extents: list[Extent]) -> Extent:
-    return write_part(objects, stacked([read_table(objects, extent) for extent in extents]))
+def _as_one_run(objects: Objects, extents: list[Extent]) -> Extent:
+    return write_part(objects, stacked([read_table(objects, extent) for extent in extents]), is_compacted=True)
 
 
 def store_readings(objects: Objects, readings: Readings) -> str:

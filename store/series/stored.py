@@ -3,9 +3,9 @@
 import gzip
 import json
 from bisect import bisect_left
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from operator import or_
 from typing import NamedTuple, Self
 
@@ -20,10 +20,12 @@ from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.codes import Codebook, Mark, quality_numbers
 from pumpflow.schemas.readings import Includes, SeriesInfo
 from pumpflow.schemas.status import ESTIMATED, MISSING, UNEXPLAINED, WRITTEN_DAY_AFTER
-from pumpflow.store.objects import Objects
+from pumpflow.store.ledger.revisions import IndexedSeries
+from pumpflow.store.objects import Objects, checksum
 from pumpflow.store.series import parts
 from pumpflow.store.series.parts import Edge, Extent, readings_of
 
+_SERIES_AN_OBJECT = 32  # they compress well together, and one is read without the other hundreds
 _FEWEST_DAILY = 30  # readings, for a series to be taken as daily when no file has said so
 _STRAY_GAP_MS = 548 * DAY_MS  # a year and a half. It is over BLOCK_MS, so no such gap lies within an extent
 _FEW_READINGS, _SHORT_MS = 10, 31 * DAY_MS
@@ -63,8 +65,9 @@ class StoredSeries:
     meanings: tuple[tuple[str, str], ...] | None = None  # see `interpreted`. With None, readings are as they are stored
 
     @classmethod
-    def from_object(cls, objects: Objects, name: str) -> Self:
-        keys = json.loads(gzip.decompress(objects.read(name)))
+    def from_index(cls, objects: Objects, entry: IndexedSeries) -> Self:
+        data = objects.read(entry.extents)
+        keys = json.loads(_lines_in(data)[entry.line] if entry.line else gzip.decompress(data))
         extents = tuple(map(Extent.from_json, keys.pop("extents")))
         return cls(objects, **vars(SeriesInfo.from_json(keys)), extents=extents)
 
@@ -154,11 +157,6 @@ class StoredSeries:
         largest = max((group.size for group in groups), default=0)
         return [group[:2] for group in groups if len(groups) > 1 and group.is_stray_beside(largest)]
 
-    def stage(self) -> str:
-        """Write the series' metadata and list of extents to a staged file, and return the file's name."""
-        keys = vars(self.info) | {"extents": self.extents}
-        return self.objects.stage(gzip.compress(json.dumps(keys).encode(), mtime=0), ".json.gz")
-
     @cached_property
     def _ends(self) -> tuple[list[int], list[int]]:
         return [extent.first[0] for extent in self.extents], [extent.last[0] for extent in self.extents]
@@ -241,6 +239,23 @@ class StoredSeries:
         readings = self._readings_of(extent)
         row = int(readings.time.searchsorted(time)) + offset
         return one_reading(*(column[row] for column in readings))
+
+
+def stage_series(objects: Objects, series: Iterable[StoredSeries]) -> dict[str, IndexedSeries]:
+    """Write each series' metadata and extents as a line of JSON, all in one staged file. Return the index's entries."""
+    in_order = sorted(series, key=lambda one: one.id)
+    lines = [json.dumps(vars(one.info) | {"extents": one.extents}, separators=(",", ":")).encode() for one in in_order]
+    batches = (lines[start : start + _SERIES_AN_OBJECT] for start in range(0, len(lines), _SERIES_AN_OBJECT))
+    names = objects.stage_together([gzip.compress(b"\n".join([*batch, b""]), mtime=0) for batch in batches], ".json.gz")
+    return {
+        one.id: IndexedSeries(names[place // _SERIES_AN_OBJECT], one.names, checksum(line))
+        for place, (one, line) in enumerate(zip(in_order, lines, strict=True))
+    }
+
+
+@lru_cache(maxsize=64)  # an object is still read and checked each time
+def _lines_in(data: bytes) -> dict[str, bytes]:
+    return {checksum(line): line for line in gzip.decompress(data).splitlines()}
 
 
 def _at_midnight(time: Ints, status: Bytes) -> Bools:

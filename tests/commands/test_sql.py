@@ -106,8 +106,8 @@ def test_a_view_whose_name_is_computed_is_refused_and_not_taken_for_empty(worksp
     ],
 )
 def test_a_query_reads_only_the_series_that_it_can_see(three_series, monkeypatch, query, rows, read):
-    opened, rows_of = set(), store_query._rows_of
-    monkeypatch.setattr(store_query, "_rows_of", lambda series: opened.add(series.id) or rows_of(series))
+    opened, rows_of = set(), store_query._rows_in_own_files
+    monkeypatch.setattr(store_query, "_rows_in_own_files", lambda series: opened.add(series.id) or rows_of(series))
     assert (len(three_series.sql(query)), ",".join(sorted(opened))) == (rows, read)
 
 

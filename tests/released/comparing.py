@@ -6,8 +6,8 @@ import tomllib
 # Sentences for people. They may be reworded, but must still be there.
 WORDING = {"message", "error", "cautions", "warnings", "reasons", "attention", "failures", "config_change"}
 MAY_GROW = {"warnings": len, "method_version": int}
-# How the cache is laid out is no promise. The tests of `clean` hold these to the files that it removed.
-CACHE_SIZES = {"clean.json.files", "clean.json.bytes"}
+# How the cache and the store are laid out is no promise. The tests of `clean` and `verify` hold these to the files.
+FILE_COUNTS = {"clean.json.files", "clean.json.bytes", "verify.json.files"}
 
 
 def differences(released, today, where=""):
@@ -24,7 +24,7 @@ def differences(released, today, where=""):
                 yield from differences(tomllib.loads(value), tomllib.loads(today[key]), f"{where}.{key}")
             elif key == "checks":  # new ones come last
                 yield from differences(value, today[key][: len(value)], f"{where}.{key}")
-            elif key in WORDING or f"{where}.{key}" in CACHE_SIZES:
+            elif key in WORDING or f"{where}.{key}" in FILE_COUNTS:
                 yield from differences(_shape(value), _shape(today[key]), f"{where}.{key}")
             else:
                 yield from differences(value, today[key], f"{where}.{key}")

@@ -32,10 +32,7 @@ def test_every_command_gives_the_releases_json_files_and_exit_status(samples, se
     script += f"print(json.dumps(answers.of_commands(answers.{session})))"
     today = subprocess.check_output([sys.executable, "-c", script], env=os.environ | _without_avx512())
     released = answers.released()["commands"] if session == "SESSION" else answers.later_commands()
-    reloads = sum(one["command"].startswith("reload") and not one["status"] for one in released)
     for one in released:
-        if one["command"] == "verify":
-            one["json"]["files"] += reloads  # each also stores its impact report
         if one["command"] == "rate studies/G388/study.toml":  # it asked for gaugings where nothing was ever pumped
             one["json"]["needs"]["wanted"] -= one["json"]["needs"]["bands"][2]["wanted"]
             one["json"]["needs"]["bands"][2]["wanted"] = 0

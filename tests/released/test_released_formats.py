@@ -18,6 +18,10 @@ Format 3 has the same first revision, and then:
 2. a pump stop on 5 March, and an estimated headwater on 2 March;
 3. an offset of the headwater, which
 4. is reverted.
+
+Format 4 is that store, and then:
+5. two more days of the three series;
+6. a pump stop on 12 March, and an estimated tailwater on 11 March.
 """
 
 import json
@@ -107,6 +111,14 @@ def test_a_format_3_store_keeps_its_format_until_a_series_is_written(cli, tmp_pa
     assert (cli("revert", 4).status, cli("revert", 5).status, version()) == (0, 0, 3)
     assert (cli("revert", 2).status, version(), flows_of(workspace)) == (0, FORMAT_VERSION, [91] * 10)
     assert (cli("revert", 7).status, flows_of(workspace)[4], workspace.verify().ok) == (0, 0, True)
+
+
+def test_a_format_4_store_gives_its_flows_and_can_be_replayed(cli, tmp_path):
+    shutil.copytree(Path(__file__).parents[1] / "fixtures" / "store_format_4", tmp_path, dirs_exist_ok=True)
+    workspace, before = Workspace(tmp_path), [91] * 4 + [0] + [91] * 5
+    assert (workspace.verify().ok, flows_of(workspace)) == (True, [*before, 91, 0])
+    assert (cli("revert", 6).status, flows_of(workspace)) == (0, [*before, 91, 91])
+    assert (cli("revert", 5).status, flows_of(workspace)) == (0, before)
 
 
 def test_another_reload_with_the_same_reason_is_not_taken_for_that_one(workspace, cli):

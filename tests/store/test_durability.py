@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from building import archive, save, steady, steady_record, steady_workspace, write_station
+from building import archive, many_series, save, steady, steady_record, steady_workspace, write_station
 
 from pumpflow import PumpflowError, Workspace
 from pumpflow.commands.record.view import View
@@ -69,6 +69,7 @@ def interrupted(tmp_path_factory):
     commands = {
         "first load": ["load", save(folder / "all.csv", steady_record(), archive())],
         "load": ["load", save(folder / "more.csv", steady("HW", 3, start="2021-03-05"), steady("N1", 800))],
+        "night": ["load", save(folder / "night.csv", many_series(70, 10), steady("HW", 3, start="2021-03-05"))],
         "recompute": ["recompute"],
         "reload": RELOAD,
         "revert": ["revert", "2"],
@@ -83,6 +84,8 @@ def interrupted(tmp_path_factory):
     }
     shutil.rmtree(folder / "first load/ws/data")
     Workspace(folder / "revert/ws").load(steady("HW", 3, start="2021-03-05"))
+    for day in range(10):  # so the next night compacts every series
+        Workspace(folder / "night/ws").load(many_series(70, day))
     for name in ("adopt", "revert adoption"):  # the edit is then a revision that comes first
         write_station(folder / name / "ws", file="EY", station="EY")
     Workspace(folder / "revert adoption/ws").adopt(all=True, rating_set="new", reason="New survey")
@@ -95,7 +98,8 @@ def interrupted(tmp_path_factory):
 @pytest.mark.long
 @pytest.mark.xdist_group("interrupted")
 @pytest.mark.parametrize(
-    "command", ["first load", "load", "recompute", "reload", "revert", "correct", "approve", "adopt", "revert adoption"]
+    "command",
+    ["first load", "load", "night", "recompute", "reload", "revert", "correct", "approve", "adopt", "revert adoption"],
 )
 def test_a_kill_or_a_full_disk_leaves_the_old_or_the_new_revision(interrupted, cli, command):
     source, runs, words = interrupted[command]
@@ -137,7 +141,8 @@ import sys, pandas as pd, pumpflow
 who = int(sys.argv[2])
 for turn in range(8):
     time = pd.Timestamp("2021-03-01") + pd.Timedelta(minutes=4 * turn + who)
-    pumpflow.Workspace(sys.argv[1]).load(pd.DataFrame({"series": ["A", "B"], "time": time, "value": who}))
+    series = ["A", "B", *(f"G{number}" for number in range(38))]
+    pumpflow.Workspace(sys.argv[1]).load(pd.DataFrame({"series": series, "time": time, "value": who}))
 """
 
 
@@ -147,7 +152,7 @@ def test_four_processes_loading_at_once_lose_nothing_and_a_reader_sees_whole_rev
     seen = set()
     while any(loader.poll() is None for loader in loaders):
         counts = [series["readings"] for series in cli("series", "--json").json]
-        assert counts in ([], counts[:1] * 2)
+        assert counts in ([], counts[:1] * 40)
         seen.update(counts)
         time.sleep(0.02 if counts else 0.1)  # the loaders need the processor
     assert [loader.returncode for loader in loaders] == [0] * 4
@@ -176,7 +181,7 @@ def test_every_damaged_file_is_named_and_never_feeds_a_flow(workspace, cli):
         assert outcome in (good, True)
         path.write_bytes(data)
         shutil.rmtree(workspace.path / "data" / "cache", ignore_errors=True)
-    assert refused == 12  # four series' readings and extents, two pages of the index, the reload, the last revision
+    assert refused == 6  # the series' readings, their extents, two pages of the index, the reload, the last revision
 
 
 def test_sql_does_not_read_a_damaged_file_either(workspace):
@@ -188,7 +193,7 @@ def test_sql_does_not_read_a_damaged_file_either(workspace):
             workspace.sql(f"SELECT * FROM {table}")
         path.write_bytes(data)
         refused += 1
-    assert refused == 5  # four series' readings, and the index's page of loads
+    assert refused == 2  # the series' readings, and the index's page of loads
 
 
 def test_a_missing_revision_is_named_and_stops_clean(workspace, cli):

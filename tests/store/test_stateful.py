@@ -22,6 +22,7 @@ from random_stations import as_frame
 from seeds import ROUNDS
 
 from pumpflow import PumpflowError
+from pumpflow.store.series import parts, shared
 
 TIMES = [datetime(2019, 1, 22) + timedelta(hours=6 * n) for n in range(17)]  # across a cut in the store
 VALUES = {"HW": [1.0, 2.0, None], "TW": [4.0, 7.0], "N1": [0.0, 800.0, 1000.0]}
@@ -71,6 +72,10 @@ class Record(RuleBasedStateMachine):
         super().__init__()
         self.root = Path(tempfile.mkdtemp(dir=os.environ.get("PYTEST_DEBUG_TEMPROOT")))
         self.station = STATION
+        self.patch = pytest.MonkeyPatch()  # so that these few readings fill several row groups, and are compacted
+        self.patch.setattr(shared, "GROUP_ROWS", 6)
+        self.patch.setattr(parts, "_MOST_EXTENTS", 3)
+        self.patch.setattr(parts, "_COMPACTED", 3)
         self.workspace = write_station(self.root)
         self.base = {
             name: [twin_series.Reading(time, values[1]) for time in TIMES[::2]] for name, values in VALUES.items()
@@ -80,6 +85,7 @@ class Record(RuleBasedStateMachine):
         self.undone = {}  # the number and deed that each revert took away
 
     def teardown(self):
+        self.patch.undo()
         assert self.workspace.verify().ok
         shutil.rmtree(self.root)
 
@@ -87,31 +93,37 @@ class Record(RuleBasedStateMachine):
         series = dict(self.base)
         for kind, *deed in (self.standing[number] for number in sorted(self.standing)):
             if kind == "load":
-                series[deed[0]] = merged(series[deed[0]], *deed[1:])
+                series |= {name: merged(series[name], *done) for name, done in deed[0].items()}
         return series
 
-    @rule(data=st.data(), name=st.sampled_from(list(VALUES)), lacking=st.sampled_from([None, "replace", "keep"]))
-    def load(self, data, name, lacking):
-        cells = st.tuples(
-            st.sampled_from(VALUES[name]), st.sampled_from(["", "E"]), st.sampled_from(["", "A", "A", "P"])
-        )
-        drawn = data.draw(st.dictionaries(st.sampled_from(TIMES), cells, min_size=1))
-        new = [twin_series.Reading(time, *drawn[time]) for time in sorted(drawn)]
-        self.store(name, new, lacking)
+    @rule(
+        data=st.data(),
+        names=st.lists(st.sampled_from(list(VALUES)), min_size=1, unique=True),
+        lacking=st.sampled_from([None, "replace", "keep"]),
+    )
+    def load(self, data, names, lacking):
+        def readings(name):
+            cells = st.tuples(
+                st.sampled_from(VALUES[name]), st.sampled_from(["", "E"]), st.sampled_from(["", "A", "A", "P"])
+            )
+            drawn = data.draw(st.dictionaries(st.sampled_from(TIMES), cells, min_size=1))
+            return [twin_series.Reading(time, *drawn[time]) for time in sorted(drawn)]
+
+        self.store({name: readings(name) for name in names}, lacking)
 
     @rule(name=st.sampled_from(list(VALUES)), first=st.integers(0, 8), value=st.integers(0, 1))
     def download_again_with_a_correction_at_the_end(self, name, first, value):
         *same, last = self.series()[name][-first:]
-        self.store(name, [*same, last._replace(value=VALUES[name][value])], None)
+        self.store({name: [*same, last._replace(value=VALUES[name][value])]}, None)
 
-    def store(self, name, new, lacking):
-        spans = coverage(self.series()[name], new)
+    def store(self, series, lacking):
+        deeds = {name: (new, lacking, *coverage(self.series()[name], new)) for name, new in series.items()}
         try:
-            number = self.workspace.load(as_frame({name: new}), **({lacking: True} if lacking else {}))["revision"]
+            number = self.workspace.load(as_frame(series), **({lacking: True} if lacking else {}))["revision"]
         except PumpflowError as error:
             refusal = str(error)
         else:
-            self.standing |= {number: ("load", name, new, lacking, *spans)} if number else {}
+            self.standing |= {number: ("load", deeds)} if number else {}
             return
         assert "would alternate" in refusal
 
@@ -161,6 +173,12 @@ class Record(RuleBasedStateMachine):
         flows, qualifiers, *_ = zip(*twin.daily_flows(self.station, "old", self.series()).values(), strict=True)
         np.testing.assert_allclose(cached["flow_cfs"], np.array(flows, float), rtol=0, atol=1e-9)
         assert tuple(cached["qualifier"]) == qualifiers
+
+    @invariant()
+    def sql_gives_the_models_readings(self):
+        rows = self.workspace.sql("SELECT series, time, value FROM readings ORDER BY series, time", frame=False)
+        series = sorted(self.series().items())
+        assert [tuple(row.values()) for row in rows] == [(name, *one[:2]) for name, own in series for one in own]
 
     @invariant()
     def the_archive_is_the_standing_reloads(self):
