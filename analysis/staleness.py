@@ -55,9 +55,8 @@ def stale_items(ends: Mapping[str, RecordEnd], stale_after_hours: float | None, 
             ended = " and ".join(f"{' and '.join(who)} fell silent at {time_text(ms)}" for ms, who in by_time.items())
             message = f"{name}: {ended}, {duration(newest_ms - min(by_time))} behind {yardstick}."
             facts = (f"{stage.gauge} {stage.last_ms}" for stage in silent)
-            yield AttentionItem.at(
-                name, "stale", message, command_line("history", silent[0].series, limit=3), "", facts
-            )
+            first = min(silent, key=lambda stage: stage.last_ms).series
+            yield AttentionItem.at(name, "stale", message, command_line("history", first, limit=3), "", facts)
 
 
 def record_end(inputs: "StationInputs") -> RecordEnd | None:

@@ -146,7 +146,7 @@ def span_between(start: date | None, end: date | None) -> Span:
     low = ALWAYS if start is None else to_ms(start)
     high = FOREVER if end is None else to_ms(end) + (1 if isinstance(end, datetime) else DAY_MS)
     if low >= high:
-        raise InputError(f"The dates run backward, from {start} to {end}. Swap them.")
+        raise InputError(f"The dates run backward, from {start} to {end}. Swap them.").settled_by("start", "end")
     return low, high
 
 

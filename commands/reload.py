@@ -181,12 +181,12 @@ def _plan(flows: StationFlows, options: ReloadOptions) -> PlannedReload | None:
     approved = PublishedFlows(flows).approved_otherwise(reviewed.comparison.proposed)
     spared = approved if options.all and not options.force else ()  # nor are approved days reloaded unasked
     plan = plan_reload(flows, reviewed, bool(objection), options.include_flagged, options.include_estimated, spared)
-    if objection and not options.force:
-        cure = f"To reload anyway, {'name it and ' * options.all}add {mention(force=True)}."
-        refusal = f"{name} was not reloaded. {objection}\n{cure}"
-    elif not len(plan.chosen.proposed):
+    if not len(plan.chosen.proposed):
         why = "; ".join(f"{len(days):,} {why_skipped(reason)}" for reason, days in plan.skipped.items())
         refusal = f"{name} has no day to reload. Days: {why or 'none has readings where the set applies'}."
+    elif objection and not options.force:
+        cure = f"To reload anyway, {'name it and ' * options.all}add {mention(force=True)}."
+        refusal = f"{name} was not reloaded. {objection}\n{cure}"
     else:
         if impact.is_in_doubt:
             _warn(f"{name}: {impact.about_doubt()}")

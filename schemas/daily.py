@@ -31,7 +31,9 @@ class Dates:
 
     def __post_init__(self) -> None:
         if self.first and self.last and self.first > self.last:
-            raise InputError(f"The dates run backward, from {self.first} to {self.last}. Swap them.")
+            raise InputError(f"The dates run backward, from {self.first} to {self.last}. Swap them.").settled_by(
+                "start", "end"
+            )
 
     @property
     def is_closed(self) -> bool:

@@ -53,7 +53,7 @@ def question(command: str = "") -> Callable[[F], F]:
 def change(command: str = "") -> Callable[[F], F]:
     """Declare a function of a `Site` as a route that makes a change. It is also given `dry_run` and `reason`.
 
-    The reply of its dry run has `stores_nothing` if there is nothing to confirm.
+    Its reply has `stores_nothing` if there is nothing to store, as when the same change stands already.
     """
     return _declaring(CHANGES, command)
 
@@ -103,6 +103,8 @@ class Previews:
                 return preview.stored
             with preview.look.unless_changed():
                 reply = preview.route.call(self._site, **preview.given | {"dry_run": False, "reason": reason})
+            if reply.get("stores_nothing"):
+                raise StaleError("The same change was stored since this preview was made. Nothing more was stored.")
             preview.stored = reply if reply.get("revision") or not reply.get("error") else None
             return reply
 

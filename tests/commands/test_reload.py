@@ -48,6 +48,11 @@ def test_any_other_verdict_needs_force(workspace, cli):
     assert cli("history", "--json").json[-1]["reload"]["forced"] is True
 
 
+def test_force_is_not_advised_for_a_period_with_no_days(workspace, cli):
+    refused = cli(*RELOAD, "--water-year", 2019)
+    assert ("no day to reload" in refused.err, "--force" in refused.err) == (True, False)
+
+
 def test_a_first_publication_needs_no_force(cli, tmp_path):
     write_station(tmp_path).load(steady_record())
     assert cli(*RELOAD).status == 0

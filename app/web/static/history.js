@@ -77,7 +77,7 @@ function offerNotices(since, until) {
 
 async function downloadNotice(values) {
   const reply = await download("Writing the notice", "notice", values, $(".said", noticeForm));
-  markAsked(noticeForm, { options: reply.options })?.focus();
+  markAsked(noticeForm, { options: reply.error ? ["since"] : [] })?.focus();
 }
 
 function applyFilter() {

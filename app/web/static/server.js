@@ -31,7 +31,7 @@ export async function waiting(label, work) {
   }
 }
 
-const GONE = { isLost: true, error: "The workbench does not answer. If it has stopped, start it again with `pumpflow ui`." };
+const GONE = { isLost: true, error: "The workbench does not answer. If it has stopped, start it again." };
 
 function replyOf(text, status) {
   try {

@@ -7,9 +7,11 @@ import { DAY, dayText, msOf, timeText } from "./clock.js";
 import * as correct from "./correct.js";
 
 const FOOT_M = .3048;
+const BAD_READINGS = /^(implausible|range|rate_of_change|stuck_speed|long_hold|meter_.*)$/;  // mended as missing
 let count = null, lastSeenMs = null;
 
 const current = () => chart.findings[view().finding - 1];
+const canBeMended = found => found.mended_by || found.size_ft !== null || BAD_READINGS.test(found.kind);
 const endsAsText = found => [found.from, found.to].map(text => timeText(msOf(text)));
 
 function describe(found) {
@@ -29,7 +31,7 @@ export function show() {
   if (found?.from) lastSeenMs = msOf(found.from);
   $("#finding").textContent = found ? describe(found) : describeAll();
   $("#previous-finding").disabled = $("#next-finding").disabled = !count;
-  if ($("#mend")) $("#mend").hidden = !(found?.series && found.from && chart.drawn);
+  if ($("#mend")) $("#mend").hidden = !(found?.series && found.from && chart.drawn && canBeMended(found));
 }
 
 export async function check() {

@@ -61,8 +61,9 @@ function overlayOption(name) {
 
 function listOverlays() {
   const { series = [], own = [], stages = [] } = stored, others = series.filter(name => !own.includes(name));
+  const rank = option => (option.disabled ? 2 : stages.includes(option.value) ? 0 : 1);
   const groups = {
-    [`Gauges of ${station}`]: own.map(overlayOption).sort((a, b) => a.disabled - b.disabled),
+    [`Gauges of ${station}`]: own.map(overlayOption).sort((a, b) => rank(a) - rank(b)),
     "Other stages": others.filter(name => stages.includes(name)).map(overlayOption),
     "Other series": others.filter(name => !stages.includes(name)).map(overlayOption),
   };

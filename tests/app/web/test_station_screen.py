@@ -106,6 +106,14 @@ def test_a_drag_zooms_or_chooses_a_span_and_a_stale_page_is_refused(page, worksp
     expect(page.locator("#effect")).to_contain_text("it stands already")
     expect(page.locator("#apply")).to_contain_text("There is nothing to store")
     assert len(workspace.corrections("G337_H")) == 1
+    page.fill("[name=by]", "0.3")
+    expect(page.get_by_role("button", name="Apply")).to_be_enabled()
+    workspace.correct("G337_H", "offset", by=0.3, start=start, end=end, reason="The same")
+    page.get_by_role("button", name="Apply").click()
+    expect(page.locator("#apply")).to_contain_text("The same change was stored since this preview")
+    assert typed(page, "reason") == ["Mine"]
+    page.fill("#correction [name=end]", "2006-01-01")
+    expect(page.locator("#correction [name=end]")).to_have_attribute("aria-invalid", "true")
 
 
 def typed(page, *names):
@@ -259,6 +267,14 @@ def test_a_silent_gauge_opens_on_its_last_weeks_in_a_low_window(small_page):
     page.keyboard.down("Control")
     page.mouse.wheel(0, -100)
     expect(page).not_to_have_url(re.compile("from=2020-09-12&"))
+
+
+def test_a_finding_that_no_correction_mends_offers_none(small, small_page):
+    kinds = [found.kind for found in sorted(small[0].check("M"), key=lambda found: found["from"] or "")]
+    for kind, is_offered in (("range", True), ("assumed_datum", False)):
+        small_page.open(f"/station/M?finding={kinds.index(kind) + 1}")
+        expect(small_page.locator("#finding")).to_contain_text(f"{kinds.index(kind) + 1} of")
+        expect(small_page.locator("#mend")).to_be_visible(visible=is_offered)
 
 
 def test_a_station_with_no_readings_names_the_series_that_it_waits_for(small_page):

@@ -260,6 +260,11 @@ def test_a_gauge_that_sends_only_markers_is_stale(pair):
     assert "A_H fell silent at 2020-07-06 00:00" in pair.status()[0].attention[0].message
 
 
+def test_of_two_silent_gauges_the_one_that_fell_silent_first_is_shown(pair):
+    pair.load(pd.DataFrame({"time": TIMES[-40:], "A_H": -7999}), pd.DataFrame({"time": TIMES[-48:], "A_T": -7999}))
+    assert pair.status()[0].attention[0].command == "pumpflow history A_T --limit 3"
+
+
 def test_a_reload_that_the_archive_contradicts_comes_back_with_each_new_value(fleet):
     for value in (50, 60):
         fleet.load(pd.DataFrame({"time": ["2020-07-01"], "RELOADED_Q": [value]}))
