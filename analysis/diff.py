@@ -3,12 +3,12 @@
 A cause is a revision or a config edit. A revision both made and reverted between the two points is ignored.
 """
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache, cached_property, partial
-from itertools import takewhile
 from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
@@ -30,9 +30,11 @@ from pumpflow.schemas.station import ARCHIVE, Station
 # The keys of a station file that cannot change a flow. Its units and ratings are compared one by one.
 _KEYS_WITHOUT_EFFECT = {"proposed", "archive", "dbkey", "metadata", "checks", "uncertainty", "meter"}
 _RATING_KEYS_WITHOUT_EFFECT = {"set", *Rating.evidence_keys}
+_MOST_RANGES = 3  # of days, in the words of one cause
 _NAME_KEYS, _ALL_TIME = ("station", "formerly"), [(ALWAYS, FOREVER)]
 
-DaysReached = Callable[[list[Span]], set[int]]  # gives the revised days whose flows rest on readings in some spans
+DaysReached = Callable[[list[Span]], Ints]  # gives the revised days whose flows rest on readings in some spans
+_NO_DAYS = np.zeros(0, np.int64)
 _Place = tuple[object, ...]  # identifies a unit or rating, so that inserting one does not make the later ones differ
 
 
@@ -217,8 +219,8 @@ class _Touch(NamedTuple):
     revision: int | None
     kind: str
     label: str
-    revised: set[int]
-    added: set[int]
+    revised: Ints
+    added: Ints
 
 
 def _find_causes(changes: DailyChanges, whole: "_Interval") -> list[Cause]:
@@ -233,7 +235,7 @@ def _find_causes(changes: DailyChanges, whole: "_Interval") -> list[Cause]:
     since, until, added = whole.before.revision, whole.after.revision, changes.day[changes.added]
     found = whole.touches(np.array(revised.pop((0, 0), []), np.int64), added)
     for (old, new), days in revised.items():
-        found += whole.approval_touches(max(old, new), set(days))  # the newer is the one that has come or gone
+        found += whole.approval_touches(max(old, new), np.array(days))  # the newer is the one that has come or gone
         if not new or (old or since) < new:
             found += whole.between(old, new).touches(np.array(days), added[:0])
         else:  # an older approval stands again
@@ -243,13 +245,26 @@ def _find_causes(changes: DailyChanges, whole: "_Interval") -> list[Cause]:
 
 
 def _merge_touches(touches: list[_Touch]) -> Iterator[Cause]:
-    days: dict[tuple[int | None, str, str], dict[str, set[int]]] = defaultdict(lambda: {"revised": set(), "new": set()})
-    for revision, kind, label, revised, added in touches:
-        days[revision, kind, label]["revised"] |= revised
-        days[revision, kind, label]["new"] |= added
-    for (revision, kind, label), own in days.items():
-        texts = (f"{word} {listed(date_ranges(np.array(sorted(some))), 3)}" for word, some in own.items() if some)
-        yield Cause(revision, kind, "; ".join([label, *texts]), bool(own["revised"]))
+    by_cause: dict[tuple[int | None, str, str], list[_Touch]] = defaultdict(list)
+    for touch in touches:
+        by_cause[touch[:3]].append(touch)
+    for (revision, kind, label), own in by_cause.items():
+        days = {"revised": _union([one.revised for one in own]), "new": _union([one.added for one in own])}
+        texts = (f"{word} {_dates_text(some)}" for word, some in days.items() if len(some))
+        yield Cause(revision, kind, "; ".join([label, *texts]), bool(len(days["revised"])))
+
+
+def _dates_text(days: Ints) -> str:
+    """Return the first few ranges of some days, and how many more there are, without wording those."""
+    starts = np.flatnonzero(np.diff(days) > 1) + 1
+    shown = date_ranges(days[: starts[_MOST_RANGES - 1]] if len(starts) >= _MOST_RANGES else days)
+    return listed(shown + [""] * (len(starts) + 1 - len(shown)), _MOST_RANGES)
+
+
+def _union(days: list[Ints]) -> Ints:
+    """Return the days that are in any of some ascending arrays, in order."""
+    some = [one for one in days if len(one)] or [_NO_DAYS]
+    return some[0] if len(some) == 1 else np.unique(np.concatenate(some))
 
 
 @dataclass
@@ -275,46 +290,46 @@ class _Interval:
         if (gauges := self.after.gauges()) is not None:
             found += self._readings_touches([*(self.before.gauges() or ()), *gauges], revised, added)
         for edit in self._config_edits():
-            if any(days := (_days_within(edit.spans, revised), _days_within(edit.spans, added))):
+            if any(map(len, days := (_days_within(edit.spans, revised), _days_within(edit.spans, added)))):
                 found.append(self._edit_touch(edit, *days))
         for made in self.journal.outlines(self._toggled) if self.rating_set == ARCHIVE else ():
             for label, reloaded in self.journal.reloaded_days(made.number, self.after.names):
-                if any(days := ({*np.intersect1d(revised, reloaded)}, {*np.intersect1d(added, reloaded)})):
+                if any(map(len, days := (np.intersect1d(revised, reloaded), np.intersect1d(added, reloaded)))):
                     found.append(self._touch(made, label, *days))
         return found + [  # what a lost revision did is unknown
-            _Touch(accepted_by, "loss", f"revision {lost} is lost", set(revised.tolist()), set())
+            _Touch(accepted_by, "loss", f"revision {lost} is lost", revised, _NO_DAYS)
             for lost, accepted_by in self.after.lost.items()
             if lost > self.before.revision
         ]
 
-    def _edit_touch(self, edit: "_ConfigEdit", revised: set[int], added: set[int]) -> _Touch:
+    def _edit_touch(self, edit: "_ConfigEdit", revised: Ints, added: Ints) -> _Touch:
         """Return a changed key as a cause, with the command that changed it if that was not done by hand."""
         made = next(self.journal.outlines([edit.revision] if edit.revision else []), None)
         if made and made.edits_files:
             return _Touch(edit.revision, made.kind, f"{edit.detail} ({made.reason})", revised, added)
         return _Touch(edit.revision, "config", edit.detail, revised, added)
 
-    def approval_touches(self, approval: int, days: set[int]) -> list[_Touch]:
+    def approval_touches(self, approval: int, days: Ints) -> list[_Touch]:
         """Return the revision or the config edits that caused these days to gain or lose an approval."""
         if approval not in self._toggled:  # then a change of name has taken it from the station, or given it back
             edits = (edit for edit in self._config_edits() if edit.moves_approvals)
-            return [_Touch(edit.revision, "config", edit.detail, days, set()) for edit in edits]
-        return [self._touch(made, made.summary, days, set()) for made in self.journal.outlines([approval])]
+            return [_Touch(edit.revision, "config", edit.detail, days, _NO_DAYS) for edit in edits]
+        return [self._touch(made, made.summary, days, _NO_DAYS) for made in self.journal.outlines([approval])]
 
     def _readings_touches(self, gauges: list[Gauge], revised_days: Ints, added_days: Ints) -> Iterator[_Touch]:
         links = [(link, partial(_days_reached, revised_days, cache(one.reach))) for one in gauges for link in one.links]
         revisions = self.journal.outlines(self._toggled)
         for made, change in ((one, own) for one in revisions for own in one.readings_changes):
-            revised, added = set[int](), set[int]()
+            revised, added = list[Ints](), list[Ints]()
             for link, reached in (pair for pair in links if pair[0].series.id in change.spans):
                 spans = _spans_in_link(change.spans[link.series.id], link)
-                added |= _days_within(spans, added_days)
-                if change.is_load and reached(spans):
+                added.append(_days_within(spans, added_days))
+                if change.is_load and len(reached(spans)):
                     responsible = self._responsible_for(made.number)
                     spans = self.journal.changed_spans(responsible, link.series.id, spans[0], reached)
-                revised |= reached(spans)
-            if revised or added:
-                yield self._touch(made, change.label, revised, added)
+                revised.append(reached(spans))
+            if any(map(len, days := (_union(revised), _union(added)))):
+                yield self._touch(made, change.label, *days)
 
     @cached_property
     def _toggled(self) -> set[int]:
@@ -329,7 +344,7 @@ class _Interval:
             number = self.after.undone.get(number) or self.before.undone[number]
         return number
 
-    def _touch(self, made: RevisionOutline, label: str, revised: set[int], added: set[int]) -> _Touch:
+    def _touch(self, made: RevisionOutline, label: str, revised: Ints, added: Ints) -> _Touch:
         number, kind = self._responsible_for(made.number), made.kind
         if number != made.number:
             kind = "loss" if number in self.after.lost.values() else "revert"
@@ -377,25 +392,33 @@ def _spans_in_link(spans: list[Span], link: Link) -> list[Span]:
     return joined_spans(span for span in within if span[0] < span[1])
 
 
-def _days_within(spans: list[Span], days: Ints) -> set[int]:
-    return {day for span in spans for day in days[slice(*_rows_within(days, span))].tolist()}
+def _days_within(spans: list[Span], days: Ints) -> Ints:
+    return _days_in_rows(days, (_rows_within(days, span) for span in spans))
 
 
-def _days_reached(days: Ints, reach: Callable[[int, int], Span], spans: list[Span]) -> set[int]:
+def _days_reached(days: Ints, reach: Callable[[int, int], Span], spans: list[Span]) -> Ints:
     """Return the days whose flows depend on readings in the spans.
 
     A day's flow also depends on the nearest reading before the day and the nearest after it.
     """
-    reached = _days_within(spans, days)
-    for start, stop in spans:
-        first, after = _rows_within(days, (start, stop))
-        for outward in (days[:first][::-1], days[after:]):
-            for day in takewhile(lambda day: day not in reached, map(int, outward)):
-                low, high = reach(day * DAY_MS, (day + 1) * DAY_MS)
-                if high <= start or stop <= low:
-                    break
-                reached.add(day)
-    return reached
+
+    def count_reaching(outward: Ints, start: int, stop: int) -> int:
+        def falls_short(day: int) -> bool:
+            low, high = reach(int(day) * DAY_MS, (int(day) + 1) * DAY_MS)
+            return high <= start or stop <= low
+
+        # Each answer costs a read, and the nearest day nearly always settles it.
+        return 0 if not len(outward) or falls_short(outward[0]) else bisect_left(outward, True, 1, key=falls_short)
+
+    def rows_reached(span: Span) -> tuple[int, int]:
+        first, after = _rows_within(days, span)
+        return first - count_reaching(days[:first][::-1], *span), after + count_reaching(days[after:], *span)
+
+    return _days_in_rows(days, map(rows_reached, spans))
+
+
+def _days_in_rows(days: Ints, rows: Iterable[tuple[int, int]]) -> Ints:
+    return _union([days[first:after] for first, after in joined_spans(rows)])
 
 
 def _rows_within(days: Ints, span: Span) -> tuple[int, int]:

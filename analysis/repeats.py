@@ -1,13 +1,17 @@
 """Detect duplicate corrections, so that a correction that is made twice is applied only once."""
 
 import math
-from collections.abc import Callable, Sequence
+from bisect import bisect_left, insort
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 
-from pumpflow.schemas.correction import Correction, RecordedCorrection
+from pumpflow.plumbing.span_index import SpanIndex
+from pumpflow.schemas.correction import ADJUSTMENTS, KINDS, Correction, RecordedCorrection
 
 _OVERWRITING = {"delete", "missing", "set", "replace"}
 _ADDING = {"set", "replace"}
+_NEAR = 1e-8  # wider than the tolerance of `math.isclose`, which has the last word
 
 
 def is_same(one: Correction, other: Correction) -> bool:
@@ -15,35 +19,75 @@ def is_same(one: Correction, other: Correction) -> bool:
     return one.is_same_request(other) and (one.readings, one.ends) == (other.readings, other.ends)
 
 
-def find_repeated(
-    correction: Correction, standing: Sequence[Correction], comes_again: Callable[[Correction], bool]
-) -> Correction | None:
-    """Return the active correction that `correction` duplicates, or None if there is none or it was overridden.
+class CorrectionIndex:
+    """Corrections in order, indexed so that finding a repeat does not take longer as they gather."""
 
-    An override is ignored if `comes_again` says that it recurs later in the same file, which is then being rerun.
-    """
-    for place in reversed(range(len(standing))):
-        if standing[place].start == correction.start and is_same(standing[place], correction):
-            overruling = (later for later in standing[place + 1 :] if _overrules(later, correction))
-            return standing[place] if all(map(comes_again, overruling)) else None
-    return None
+    def __init__(self, corrections: Iterable[Correction] = ()) -> None:
+        self._all: list[Correction] = []
+        self._by_request: dict[object, list[tuple[float, int]]] = defaultdict(list)  # sorted amounts, with places
+        self._by_kind: dict[tuple[str, str], SpanIndex] = defaultdict(SpanIndex)
+        for correction in corrections:
+            self.add(correction)
+
+    def add(self, correction: Correction) -> None:
+        insort(self._by_request[correction[:4]], (_amount(correction), len(self._all)))
+        for span in correction.spans:
+            self._by_kind[correction.series, correction.kind].add(span, len(self._all))
+        self._all.append(correction)
+
+    def places_of(self, request: Correction) -> list[int]:
+        """Return the places of the corrections that have this kind, span and amounts, in order."""
+        return sorted(place for place in self._near(request) if self._all[place].is_same_request(request))
+
+    def same_requests(self, request: Correction) -> list[Correction]:
+        return [self._all[place] for place in self.places_of(request)]
+
+    def repeated_by(self, correction: Correction, comes_again: Callable[[Correction], bool]) -> Correction | None:
+        """Return the correction that this one duplicates, or None if there is none or it was overridden.
+
+        An override is ignored if `comes_again` says that it recurs later in the same file, which is then being rerun.
+        """
+        for place in reversed(self.places_of(correction)):
+            if is_same(self._all[place], correction):
+                later = (self._all[other] for other in self._may_overrule(correction) if other > place)
+                overruling = (one for one in later if _overrules(one, correction))
+                return self._all[place] if all(map(comes_again, overruling)) else None
+        return None
+
+    def _near(self, request: Correction) -> list[int]:
+        amounts, amount = self._by_request.get(request[:4], []), _amount(request)
+        low, high = amount - _NEAR * abs(amount), amount + _NEAR * abs(amount)
+        return [place for _, place in amounts[bisect_left(amounts, (low,)) : bisect_left(amounts, (high, math.inf))]]
+
+    def _may_overrule(self, correction: Correction) -> Iterator[int]:
+        if correction.kind in ADJUSTMENTS:
+            (start, stop), by = correction.spans[-1], correction.by or 0
+            opposite = 1 / by if correction.kind == "scale" else -by
+            by_end = correction.by_end and -correction.by_end
+            yield from self._near(correction._replace(start=start, stop=stop, by=opposite, by_end=by_end))
+            return
+        kinds = KINDS if correction.kind == "fill" else _OVERWRITING if correction.kind in _ADDING else _ADDING
+        for index in (self._by_kind[correction.series, kind] for kind in kinds):
+            yield from (place for span in correction.spans for place in index.overlapping(*span))
+
+
+def _amount(correction: Correction) -> float:
+    return correction.by or correction.by_end or correction.value or 0
 
 
 def without_repeats(made: list[RecordedCorrection]) -> list[RecordedCorrection]:
     """Return a series' corrections without duplicates, which a revert or a store of format 2 can introduce."""
     if len({one.correction[:4] for one in made}) == len(made):
         return made
+    kept, standing, every = [], CorrectionIndex(), CorrectionIndex(one.correction for one in made)
 
     def comes_after(place: int, correction: Correction) -> bool:
-        rest = (one.correction for one in made[place + 1 :] if one.revision == made[place].revision)
-        return any(correction.is_same_request(later) for later in rest)
+        return any(n > place and made[n].revision == made[place].revision for n in every.places_of(correction))
 
-    kept, standing, seen = [], list[Correction](), set[object]()
     for place, one in enumerate(made):
-        if one.correction[:4] not in seen or not find_repeated(one.correction, standing, partial(comes_after, place)):
+        if not standing.repeated_by(one.correction, partial(comes_after, place)):
             kept.append(one)
-            standing.append(one.correction)
-            seen.add(one.correction[:4])
+            standing.add(one.correction)
     return kept
 
 

@@ -269,7 +269,7 @@ class _StoreJournal:
         rewritten = set(old.extents) ^ set(new.extents)
         start = max(span[0], min((extent.first[0] for extent in rewritten), default=FOREVER))
         stop = min(span[1], max((extent.last[0] + 1 for extent in rewritten), default=ALWAYS))
-        if start >= stop or not reached([(start, stop)]):
+        if start >= stop or not len(reached([(start, stop)])):
             return []
         times = changed_times(read_whole(old, start, stop), read_whole(new, start, stop))
         runs = np.split(times, np.flatnonzero(np.diff(times // DAY_MS) > 1) + 1)

@@ -1,13 +1,14 @@
 """The `revert` command: undo one revision, with its edits of station files, and warn of what follows."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import field, replace
 from pathlib import Path
 
 from pumpflow.analysis.archive import SAME_CFS
-from pumpflow.analysis.repeats import is_same, without_repeats
+from pumpflow.analysis.repeats import CorrectionIndex, is_same, without_repeats
 from pumpflow.commands.effects import StationEffect, effects_between, series_that_differ
 from pumpflow.commands.history import described, first_undone
 from pumpflow.commands.options import UnitsOptions, reason_option
@@ -160,13 +161,18 @@ def _repeated_corrections(change: Change, number: int) -> tuple[list[RecordedCor
     if not (revision and isinstance(revision.event, Correcting)):
         return [], False
     is_brought_back, own = revision.number not in change.index.undone(), revision.event.corrections
+    index_of_own = CorrectionIndex(own)
     with_it, without_it = (change.index, change.before.index)[:: 1 if is_brought_back else -1]
     repeated, gained = list[RecordedCorrection](), 0
-    for key in dict.fromkeys(correction.series for correction in own):
+    for key, its_own in Counter(correction.series for correction in own).items():
         more, fewer = (without_repeats(index.corrections.get(key, [])) for index in (with_it, without_it))
         gained += len(more) - len(fewer)
-        if len(more) - len(fewer) < sum(correction.series == key for correction in own):
-            repeated += (made for made in fewer if any(is_same(made.correction, correction) for correction in own))
+        if len(more) - len(fewer) < its_own:
+            repeated += (
+                made
+                for made in fewer
+                if any(is_same(made.correction, one) for one in index_of_own.same_requests(made.correction))
+            )
     return repeated, is_brought_back and bool(repeated) and not gained
 
 

@@ -3,24 +3,28 @@
 This module finds the corrections that affect a time span. `edits` implements each kind of correction.
 """
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache, reduce
 from itertools import groupby
-from operator import or_
+from operator import itemgetter, or_
 
 import numpy as np
 
 from pumpflow.engine.edits import Edit, Editor, Pieces, are_gaps, chained, edits_of, is_good
 from pumpflow.engine.markers import DeferredSearch, Markers
-from pumpflow.engine.series import NO_READINGS, Basis, Readings, Series
-from pumpflow.plumbing.clock import ALWAYS, BLOCK_MS, FOREVER, Span, joined_spans
+from pumpflow.engine.series import NO_READINGS, Basis, Readings, Series, key_of
+from pumpflow.plumbing.clock import ALWAYS, BLOCK_MS, FOREVER, Span
+from pumpflow.plumbing.span_index import SpanIndex
 from pumpflow.schemas.arrays import Bools, Bytes, Ints
 from pumpflow.schemas.correction import ADDITIVE, Correction, GapEnds, RecordedCorrection, SeriesKind
 from pumpflow.schemas.errors import InputError
 
 _STATUS_BITS = 8
 _ORIGIN_ZERO = -(1 << 45)  # long before any reading
+_READINGS_AN_EDIT = 1000  # An edit takes about as long as decoding this many.
+_MOST_WIDENING = 4  # An edit at each end of a file's readings brings in the files beside it, which triples them.
 
 
 def markers_of(series: Series) -> Markers:
@@ -28,7 +32,11 @@ def markers_of(series: Series) -> Markers:
 
 
 class CorrectedSeries:
-    """A `Series` that applies corrections to a raw series as it is read."""
+    """A `Series` that applies corrections to a raw series as it is read.
+
+    An edited stretch is kept if its edits take longer than its decoding, or if a chain of them ties it to distant
+    readings. So the memory that is held follows the corrections, and not the length of the record.
+    """
 
     def __init__(
         self,
@@ -45,15 +53,16 @@ class CorrectedSeries:
         self.id, self.unit, self.frequency, self.statistic = raw.id, raw.unit, raw.frequency, raw.statistic
         self.datum = raw.datum
         self._edits = edits_by_time(corrections)
-        self._reaches: dict[Span, tuple[Basis, list[Edit]]] = {}  # a window's basis is asked for before its readings
+        self._bases: dict[Span, Basis] = {}
+        self._checksums: dict[Span, str] = {}  # of the corrections between two raw readings
+        self._kept: dict[Span, Editor] = {}  # each edited stretch, by the times of its first and last raw readings
 
     @property
     def is_daily(self) -> bool:
         return self.raw.is_daily
 
     def statuses(self, start: int, stop: int) -> int:
-        added = {edit.correction.statuses for edit in self._edits.overlapping(start, stop)}
-        return reduce(or_, added, self.raw.statuses(start, stop))
+        return self._edits.statuses(start, stop) | self.raw.statuses(start, stop)
 
     def times_including(self, revisions: Sequence[int], start: int, stop: int) -> Ints:
         return self.raw.times_including(revisions, start, stop)
@@ -62,9 +71,14 @@ class CorrectedSeries:
         return self.raw.rough_count(start, stop)
 
     def basis(self, start: int, stop: int) -> Basis:
-        (low, high, facts), edits = self._reach(start, stop)
-        corrections = {id(edit.correction): edit.correction for edit in edits}
-        return Basis(low, high, (*facts, *map(tuple, corrections.values())))
+        if (start, stop) not in self._bases:
+            low, high, facts = self._widened(self.raw.basis, start, stop)
+            if (low, high) not in self._checksums:
+                corrections = {id(edit.correction): edit.correction for edit in self._edits.overlapping(low, high + 1)}
+                self._checksums[low, high] = key_of(*map(tuple, corrections.values())) if corrections else ""
+            checksum = self._checksums[low, high]
+            self._bases[start, stop] = Basis(low, high, (*facts, checksum) if checksum else facts)
+        return self._bases[start, stop]
 
     def read(self, start: int, stop: int) -> list[Readings]:
         return self._within(start, stop) if start < stop else []
@@ -84,7 +98,9 @@ class CorrectedSeries:
 
         That time is `ALWAYS` for a reading that a correction added.
         """
-        time, value, tags = self._edited(start, stop, is_traced=True).readings.between(start, stop)
+        low, high, _ = self._widened(self.raw.basis, start, stop)
+        editor = self._applied(self._edits.overlapping(low, high + 1), low, high, is_traced=True)
+        time, value, tags = editor.readings.between(start, stop)
         origins = tags.astype(np.int64) >> _STATUS_BITS
         return Readings(time, value, tags.astype(np.uint8)), np.where(origins, origins + _ORIGIN_ZERO, ALWAYS)
 
@@ -96,7 +112,7 @@ class CorrectedSeries:
         fills = (edit for correction in self.corrections if correction.gaps for edit in edits_of(correction))
         for _, group in groupby(sorted(fills, key=lambda edit: edit.span), lambda edit: edit.span[0] // BLOCK_MS):
             edits = list(group)
-            editor = self._edited(edits[0].span[0], max(edit.span[1] for edit in edits))
+            editor, _ = self._edited(edits[0].span[0], max(edit.span[1] for edit in edits))
             yield from (edit for edit in edits if not (edit.span in editor.filled or self._is_known(editor, edit)))
 
     def _is_known(self, editor: Editor, edit: Edit) -> bool:
@@ -108,33 +124,40 @@ class CorrectedSeries:
         return bool(before and after and is_usable.all() and not has_gap)
 
     def _within(self, start: int, stop: int) -> list[Readings]:
-        readings = self._edited(start, stop).readings
-        before, after = readings.before(start), readings.at_or_after(stop)
+        editor, is_kept = self._edited(start, stop)
+        before, after = editor.readings.before(start), editor.readings.at_or_after(stop)
         self._before[start], self._at_or_after[stop] = before and _untagged(before), after and _untagged(after)
-        return list(map(_untagged, readings.within(start, stop)))
+        pieces = map(_untagged, editor.readings.within(start, stop))
+        return list(map(_copy_of, pieces) if is_kept else pieces)
 
-    def _reach(self, start: int, stop: int) -> tuple[Basis, list[Edit]]:
-        """Return the `Basis` of the raw readings needed to correct [start, stop), and the edits that apply to them."""
-        if (start, stop) not in self._reaches:
-            basis = self._raw_basis(start, stop)
-            self._reaches[start, stop] = basis, self._edits.overlapping(basis.low, basis.high + 1)
-        return self._reaches[start, stop]
-
-    def _raw_basis(self, start: int, stop: int) -> Basis:
+    def _widened(self, basis_of: Callable[[int, int], Basis], start: int, stop: int) -> Basis:
         """Return the `Basis` of a span of raw readings, widened on each side to a reading that no edit displaces."""
         while True:
-            basis = self.raw.basis(start, stop)
+            basis = basis_of(start, stop)
             left, right = self._edits.reshaped_at(basis.low), self._edits.reshaped_at(basis.high)
             if not (left or right):
                 return basis
             start, stop = left[0] if left else start, right[1] if right else stop
 
-    def _edited(self, start: int, stop: int, is_traced: bool = False) -> Editor:
-        """Read the raw readings needed for a span, apply the corrections, and return the `Editor` with the result.
+    def _edited(self, start: int, stop: int) -> tuple[Editor, bool]:
+        """Return an `Editor` that has a span's corrected readings and their neighbours, and whether it is kept."""
+        for (low, high), editor in self._kept.items():
+            if low < start and stop <= high:
+                return editor, True
+        low, high, _ = self._widened(self.raw.basis, start, stop)
+        editor = self._applied(edits := self._edits.overlapping(low, high + 1), low, high)
+        own = self.raw.basis(start, stop)
+        size, own_size = self.raw.rough_count(low + 1, high), self.raw.rough_count(own.low + 1, own.high)
+        if is_kept := bool(edits) and (len(edits) * _READINGS_AN_EDIT > size or size > _MOST_WIDENING * own_size > 0):
+            others = {ends: other for ends, other in self._kept.items() if ends[0] < low or high < ends[1]}
+            self._kept = others | {(low, high): editor}  # a new dict, since another thread may be searching the old
+        return editor, is_kept
+
+    def _applied(self, edits: list[Edit], low: int, high: int, is_traced: bool = False) -> Editor:
+        """Read the raw readings from `low` to `high`, apply the edits, and return the `Editor` with the result.
 
         The work is redone if an edit proves to have changed a suspected missing-value marker, such as -9999.
         """
-        (low, high, _), edits = self._reach(start, stop)
         raw = self.raw.before(low + 1), *self.raw.read(low + 1, high), self.raw.at_or_after(high)
         search = DeferredSearch(self.markers)
         included = {revisions for edit in edits if (revisions := edit.correction.included_as)}
@@ -145,9 +168,58 @@ class CorrectedSeries:
 
         readings = Pieces(_tagged(piece) if is_traced or included else piece for piece in raw if piece)
         editor = Editor(readings, search.among, self._stored, self._past_ends, are_exempt, filled=set())
-        with np.errstate(over="ignore"):
-            editor.apply(edits)
-        return self._edited(start, stop, is_traced) if search.was_wrong() else editor
+        editor.apply(edits)
+        if search.was_wrong():
+            return self._applied(edits, low, high, is_traced)
+        return editor._replace(markers=self.markers.among)
+
+
+class GrowingSeries(CorrectedSeries):
+    """A corrected series that takes further corrections one at a time, without applying the earlier ones again."""
+
+    def __init__(self, series: CorrectedSeries) -> None:
+        super().__init__(series.raw, (), series._stored, series._past_ends)
+        self._edits = EditsByTime(series.corrections)
+        self.corrections = self._edits.corrections
+
+    def add(self, correction: Correction) -> None:
+        edits, voided = edits_of(correction), self._edits.add(correction)
+        self._before, self._at_or_after, self._checksums = {}, {}, {}
+        # A stretch is worked out afresh once the reading at one of its ends is displaced.
+        self._kept = {ends: editor for ends, editor in self._kept.items() if self._stay(*ends)}
+        self._bases = {span: basis for span, basis in self._bases.items() if self._stay(basis.low, basis.high)}
+        for span, (low, high, facts) in self._bases.items():
+            if _between([*edits, *voided], low, high):
+                self._bases[span] = Basis(low, high, (key_of(facts, tuple(correction)),))
+        for ends, editor in self._kept.items():
+            editor.apply(_between(edits, *ends))
+            for fill in _between(voided, *ends):
+                self._edit_again(editor, fill.span)
+
+    def _stay(self, low: int, high: int) -> bool:
+        return not (self._edits.reshaped_at(low) or self._edits.reshaped_at(high))
+
+    def _edit_again(self, editor: Editor, gap: Span) -> None:
+        """Replace what an `Editor` has in and around a gap, now that its fill is left out."""
+
+        def neighbours(start: int, stop: int) -> Basis:
+            before, after = self.raw.before(start), self.raw.at_or_after(stop)
+            return Basis(before.time.item() if before else ALWAYS, after.time.item() if after else FOREVER, ())
+
+        low, high, _ = self._widened(neighbours, *gap)
+        edits = self._edits.overlapping(low, high + 1)
+        fresh = self._applied(edits, low, high)
+        editor.readings.put(low, high + 1, _copy_of(fresh.readings.between(low, high + 1)))
+        editor.filled.difference_update([gap], (edit.span for edit in edits))
+        editor.filled.update(fresh.filled)
+
+
+def _between(edits: list[Edit], low: int, high: int) -> list[Edit]:
+    return [edit for edit in edits if edit.span[0] <= high and low < edit.span[1]]
+
+
+def _copy_of(readings: Readings) -> Readings:
+    return Readings(readings.time.copy(), readings.value.copy(), readings.status.copy())
 
 
 def _tagged(raw: Readings) -> Readings:
@@ -163,30 +235,55 @@ class EditsByTime:
     """An index of a series' edits by time, for finding the edits that overlap a span."""
 
     def __init__(self, corrections: Sequence[Correction]) -> None:
-        self._edits = [edit for correction in corrections for edit in edits_of(correction)]
-        self._starts, self._stops = _rows([edit.span for edit in self._edits]).T.copy()
-        self._reshaped = joined_spans(edit.span for edit in self._edits if not edit.changes_values_only)
-        self._corrections, self._spans = corrections, dict[tuple[str, ...], Ints]()
-        self._revised: dict[int, bool] = {}
+        self.corrections: list[Correction] = []
+        self._edits: list[Edit] = []
+        self._by_statuses: dict[int, SpanIndex] = defaultdict(SpanIndex)  # by the bits that an edit's readings have
+        self._gaps, self._void = SpanIndex(), set[int]()  # the fills' gaps with their ends, and the fills left out
+        self._reshaped: list[Span] = []
+        self._spans: dict[tuple[str, ...], Ints] = {}
+        for correction in corrections:
+            self.add(correction)
+
+    def add(self, correction: Correction) -> list[Edit]:
+        """Add a correction after all others. Return the fills that it voids by changing a reading at a gap's end."""
+        voided = self._fills_revised_by(correction) - self._void
+        self._void |= voided
+        for edit in edits_of(correction):
+            self._by_statuses[correction.statuses].add(edit.span, len(self._edits))
+            if correction.gaps:
+                self._gaps.add((edit.span[0] - 1, edit.span[1] + 1), len(self._edits))
+            if not edit.changes_values_only:
+                self._reshape(*edit.span)
+            self._edits.append(edit)
+        self.corrections.append(correction)
+        self._spans.clear()
+        return [self._edits[place] for place in voided]
+
+    def _fills_revised_by(self, correction: Correction) -> set[int]:
+        if correction.gaps:
+            return set()
+        # A gap that lies wholly within the span is corrected with its ends, unless other readings move onto them.
+        edges = (correction.start, correction.start + 1), (correction.stop, correction.stop + 1)
+        near = (place for span in (*edges, *correction.spans[1:]) for place in self._gaps.overlapping(*span))
+        return {place for place in near if _revises_an_end(correction, self._edits[place].span)}
+
+    def _reshape(self, start: int, stop: int) -> None:
+        spans = self._reshaped
+        met = slice(bisect_left(spans, start, key=itemgetter(1)), bisect_right(spans, stop, key=itemgetter(0)))
+        if met.start < met.stop:
+            start, stop = min(start, spans[met.start][0]), max(stop, spans[met.stop - 1][1])
+        spans[met] = [(start, stop)]
 
     def overlapping(self, start: int, stop: int) -> list[Edit]:
-        """Return the edits that overlap [start, stop), in the order in which they apply.
+        """Return the edits that overlap [start, stop), in the order in which they apply, but for voided fills."""
+        places = (place for index in self._by_statuses.values() for place in index.overlapping(start, stop))
+        return [self._edits[place] for place in sorted(places) if place not in self._void]
 
-        A gap fill is left out if a later correction changes a reading at an end of its gap.
-        """
-        places = self._places(start, stop)
-        return [self._edits[n] for n in places if not (self._edits[n].correction.gaps and self._is_revised_later(n))]
-
-    def _places(self, start: int, stop: int) -> list[int]:
-        places: list[int] = ((self._starts < stop) & (start < self._stops)).nonzero()[0].tolist()
-        return places
-
-    def _is_revised_later(self, place: int) -> bool:
-        if place not in self._revised:
-            start, stop = self._edits[place].span
-            later = (self._edits[n].correction for n in self._places(start - 1, stop + 1) if n > place)
-            self._revised[place] = any(_revises_an_end(one, start - 1, stop) for one in later if not one.gaps)
-        return self._revised[place]
+    def statuses(self, start: int, stop: int) -> int:
+        """Return the OR of the statuses of the readings that the edits which overlap [start, stop) can add."""
+        indexes = self._by_statuses.items()
+        added = (bits for bits, index in indexes if any(n not in self._void for n in index.overlapping(start, stop)))
+        return reduce(or_, added, 0)
 
     def reshaped_at(self, time: int) -> Span | None:
         """Return the span around `time` in which edits may add, move or remove readings, or None if there is none."""
@@ -196,7 +293,8 @@ class EditsByTime:
     def spans(self, kinds: tuple[str, ...]) -> Ints:
         """Return an array of (start, stop) rows: the time spans of the corrections of the given kinds."""
         if kinds not in self._spans:
-            self._spans[kinds] = _rows([span for one in self._corrections if one.kind in kinds for span in one.spans])
+            spans = [span for one in self.corrections if one.kind in kinds for span in one.spans]
+            self._spans[kinds] = np.array(spans, np.int64).reshape(-1, 2)
         return self._spans[kinds]
 
 
@@ -208,14 +306,11 @@ def edits_by_time(corrections: Sequence[Correction]) -> EditsByTime:
 _remembered = lru_cache(maxsize=64)(EditsByTime)
 
 
-def _revises_an_end(correction: Correction, first: int, last: int) -> bool:
+def _revises_an_end(correction: Correction, filled: Span) -> bool:
     """Return whether a correction covers the reading at an end of a filled gap, but not the whole gap."""
+    first, last = filled[0] - 1, filled[1]
     covers_all = correction.start <= first and last < correction.stop
     return not covers_all and any(correction.overlaps(end, end + 1) for end in (first, last))
-
-
-def _rows(spans: list[Span]) -> Ints:
-    return np.array(spans, np.int64).reshape(-1, 2)
 
 
 def as_used_today(

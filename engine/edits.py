@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pumpflow.engine.series import NO_READINGS, Readings, one_reading
-from pumpflow.plumbing.clock import DAY_MS, Span
+from pumpflow.plumbing.clock import ALWAYS, DAY_MS, FOREVER, Span
 from pumpflow.schemas import status
 from pumpflow.schemas.arrays import Bools, Bytes, Floats, Ints
 from pumpflow.schemas.correction import Correction, GapEnds
@@ -16,12 +16,14 @@ from pumpflow.schemas.correction import Correction, GapEnds
 # Some rows of a piece: the piece, its times, the first row and the one after the last. The times are a memoryview,
 # because NumPy's search would hand the GIL to another thread.
 _Rows = tuple[Readings, memoryview, int, int]
+_MOST_SLICES = 200
 
 
 class Pieces:
     """An editable sequence of readings in time order, held as slices of arrays so that an edit copies little.
 
-    No slice is empty. Values are changed in place, so the arrays must not share memory with anything else.
+    No slice is empty. Values are changed in place, so the arrays must not share memory with anything else. Reading
+    changes nothing, so threads can read together.
     """
 
     def __init__(self, pieces: Iterable[Readings]) -> None:
@@ -29,24 +31,25 @@ class Pieces:
         self._firsts = [times[0] for _, times, _, _ in self._ranges]
 
     def within(self, start: int, stop: int) -> list[Readings]:
-        return _readings_of(self._ranges[self._cut(start) : self._cut(stop)])
+        return [piece.part(rows) for piece, rows in self.rows(start, stop)]
 
     def between(self, start: int, stop: int) -> Readings:
         return chained(self.within(start, stop))
 
     def before(self, time: int) -> Readings | None:
         """Return a copy of the last reading before a time. A view would keep its whole window in memory."""
-        if not (place := self._cut(time)):
+        if not (place := bisect_left(self._firsts, time)):
             return None
-        piece, _, _, after = self._ranges[place - 1]
-        return _copy_of_row(piece, after - 1)
+        piece, times, first, after = self._ranges[place - 1]
+        return _copy_of_row(piece, bisect_left(times, time, first, after) - 1)
 
     def at_or_after(self, time: int) -> Readings | None:
         """Return a copy of the first reading at or after a time."""
-        if (place := self._cut(time)) == len(self._ranges):
-            return None
-        piece, _, first, _ = self._ranges[place]
-        return _copy_of_row(piece, first)
+        place = max(bisect_left(self._firsts, time) - 1, 0)
+        for piece, times, first, after in self._ranges[place : place + 2]:
+            if (row := bisect_left(times, time, first, after)) < after:
+                return _copy_of_row(piece, row)
+        return None
 
     def at(self, time: int) -> tuple[float, int]:
         """Return the value and the status of the reading at this very time, or NaN and 0 if there is none."""
@@ -84,6 +87,11 @@ class Pieces:
             self._ranges[places], self._firsts[places] = [(piece, times, 0, len(times))], [times[0]]
         else:
             del self._ranges[places], self._firsts[places]
+
+    def join_if_many(self) -> None:
+        """Copy the slices into one if they are many, so that a long edit is not slowed by all the short ones before."""
+        if len(self._ranges) > _MOST_SLICES:
+            self.put(ALWAYS, FOREVER, chained(_readings_of(self._ranges)))
 
     def _cut(self, time: int) -> int:
         """Split the slices of readings at `time`, and return the index of the first slice at or after it."""
@@ -139,8 +147,10 @@ class Editor(NamedTuple):
     filled: set[Span]  # gains the span of each edit of a fill that is not stale
 
     def apply(self, edits: Iterable[Edit]) -> None:
-        for correction, (start, stop) in edits:
-            _RULES[correction.kind](self, correction, start, stop)
+        with np.errstate(over="ignore"):
+            for correction, (start, stop) in edits:
+                _RULES[correction.kind](self, correction, start, stop)
+                self.readings.join_if_many()
 
     def are_markers(self, values: Floats) -> Bools | None:
         return np.isin(values, markers) if (markers := self.markers(values)) else None

@@ -1,6 +1,7 @@
 """The `correct` command, which applies corrections to a series' readings and reports their effect on the flows."""
 
 import logging
+from collections import defaultdict, deque
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -210,9 +211,13 @@ def _add_all(pending: PendingCorrections, requests: Sequence[CorrectionRequest])
     The invalid rows of a file of corrections are reported together, in one error.
     """
     entries, errors = [], list[str]()
-    for row, request in enumerate(requests):
+    following = defaultdict[tuple[str, int, int], deque[CorrectionRequest]](deque)
+    for request in requests:
+        following[request.kind, request.start, request.stop].append(request)
+    for request in requests:
+        following[request.kind, request.start, request.stop].popleft()
         try:
-            entries.append(pending.add(request, requests[row + 1 :]))
+            entries.append(pending.add(request, following))
         except InputError as error:
             if not request.place:
                 raise

@@ -1,24 +1,25 @@
 """Validate requested corrections and prepare them for storage, each with the earlier corrections applied."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import field, replace
 from datetime import date
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from pumpflow.analysis.filling import BackTest, Filling, FillMethod, Gap, plan_filling
-from pumpflow.analysis.repeats import find_repeated
+from pumpflow.analysis.repeats import CorrectionIndex
 from pumpflow.analysis.series_uses import SPEED, STAGE, SeriesUses
 from pumpflow.commands.load.reading_options import reader_context
 from pumpflow.commands.record.corrected import CorrectedRecord
 from pumpflow.commands.record.view import View
+from pumpflow.engine.corrected import GrowingSeries
 from pumpflow.engine.edits import Pieces, gap_ends
-from pumpflow.engine.markers import Markers
+from pumpflow.engine.markers import Markers, marker_like
 from pumpflow.engine.series import Readings, Series, in_pieces, joined, one_reading
 from pumpflow.formats.readings.read import read_readings
 from pumpflow.plumbing.clock import ALWAYS, FIRST_YEAR, FOREVER, LEEWAY_MS, Span, now_ms, span_text, time_text, to_ms
@@ -27,7 +28,13 @@ from pumpflow.plumbing.units import FOOT_M, UNITS, is_as_large_as
 from pumpflow.plumbing.wording import count, listed
 from pumpflow.schemas import status
 from pumpflow.schemas.codes import Codebook
-from pumpflow.schemas.correction import ADDITIVE, FLOW_UNITS, Correction, CorrectionEntry, span_words
+from pumpflow.schemas.correction import (
+    ADDITIVE,
+    FLOW_UNITS,
+    Correction,
+    CorrectionEntry,
+    span_words,
+)
 from pumpflow.schemas.correction_request import AUTO, CorrectionRequest
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.readings import ReadNotes, SeriesInfo
@@ -40,6 +47,8 @@ _ONLY_FOR = {
     "fill": (STAGE, "Speeds are never filled. Give what the operator's log says with set, or use replace."),
 }
 _EARLIEST_MS = to_ms(date(FIRST_YEAR, 1, 1))
+
+RowsBySpan = Mapping[tuple[str, int, int], Iterable[CorrectionRequest]]  # a file's rows, by kind, start and stop
 
 
 class NewCorrection(CorrectionEntry):
@@ -56,6 +65,14 @@ class SeveralSeriesError(InputError):
     """A replacement's file has several series, and nothing says which to take. Its `result` lists their names."""
 
 
+class _ReplacementFile(NamedTuple):
+    """The series that a `replace` correction takes from its file, whole."""
+
+    info: SeriesInfo
+    readings: Readings
+    notes: ReadNotes
+
+
 class PendingCorrections:
     """Corrections that are validated but not yet stored.
 
@@ -63,20 +80,39 @@ class PendingCorrections:
     """
 
     def __init__(self, view: View, pending: Sequence[Correction] = ()) -> None:
-        self.view, self.corrections = view, tuple(pending)
+        self.view, self._all = view, list(pending)
         self.uses = SeriesUses(
             view.stations.good.values(), view.snapshot.index.series, view.settings.groups_by_series()
         )
         self.warnings: list[str] = []
         self.standing = view.record()
         self._assumed_system = cache(self.standing.assumed_system)
+        self._by_series: dict[str, list[Correction]] = defaultdict(list)
+        for correction in pending:
+            self._by_series[correction.series].append(correction)
+        # Each of these is brought up to date as a correction is added, so that a row's cost is not that of all before.
+        self._grown: dict[str, dict[str | None, GrowingSeries]] = defaultdict(dict)
+        self._index = cache(lambda key: CorrectionIndex(self._series(key).corrections))
+        self._recorded = cache(lambda key: {id(made.correction): made for made in self.standing.made(key)})
+        self._last_file: dict[str, tuple[object, _ReplacementFile]] = {}  # by series. Many rows may name one file
+
+    @property
+    def corrections(self) -> tuple[Correction, ...]:
+        return tuple(self._all)
 
     @property
     def record(self) -> CorrectedRecord:
         """The stored series with both the active corrections and the pending corrections applied."""
         return self.standing.with_pending(self.corrections)
 
-    def add(self, request: CorrectionRequest, following: Sequence[CorrectionRequest] = ()) -> NewCorrection:
+    def _series(self, series_id: str, like: str | None = None) -> GrowingSeries:
+        """Return a series as corrected so far. If no station uses it, assume the units of the series `like`."""
+        if like not in (grown := self._grown[series_id]):
+            record = self.standing.with_pending(self._by_series[series_id])
+            grown[like] = GrowingSeries(record.corrected(series_id, like))
+        return grown[like]
+
+    def add(self, request: CorrectionRequest, following: RowsBySpan | None = None) -> NewCorrection:
         """Validate a request, queue its correction unless it is a duplicate, and return its entry for the report.
 
         `following` holds the later rows of the same corrections file.
@@ -87,7 +123,7 @@ class PendingCorrections:
         warnings = list[str]()
         if request.file:
             correction, readings = self._with_replacement(request, series, correction, warnings)
-        if same := find_repeated(correction, series.corrections, partial(self._is_among, following)):
+        if same := self._index(series.id).repeated_by(correction, partial(self._is_among, following or {})):
             return self._repeat_of(same)
         if not request.file:
             readings = self._readings_in(request, series, correction)
@@ -98,12 +134,15 @@ class PendingCorrections:
 
     def _keep(self, request: CorrectionRequest, correction: Correction, warnings: Iterable[str]) -> None:
         self.warnings += map(request.with_place, warnings)
-        self.corrections += (correction,)
+        self._index(correction.series).add(correction)
+        for series in self._grown[correction.series].values():
+            series.add(correction)
+        self._by_series[correction.series].append(correction)
+        self._all.append(correction)
 
     def _repeat_of(self, same: Correction, **more: Any) -> NewCorrection:
         """Return the report entry for a duplicate request, which describes the existing correction `same`."""
-        recorded = (made for made in self.standing.made(same.series) if made.correction is same)
-        return NewCorrection.of(next(recorded, None) or same, repeated=True, **more)
+        return NewCorrection.of(self._recorded(same.series).get(id(same), same), repeated=True, **more)
 
     def _requested(self, request: CorrectionRequest) -> tuple[Series, Correction]:
         """Validate a request, and return its series, as corrected so far, and its `Correction`.
@@ -130,9 +169,9 @@ class PendingCorrections:
         self._check_times(request, correction)
         return series, correction
 
-    def _is_among(self, requests: Sequence[CorrectionRequest], correction: Correction) -> bool:
+    def _is_among(self, requests: RowsBySpan, correction: Correction) -> bool:
         """Return whether any of the requests duplicates the given correction."""
-        for request in (one for one in requests if (one.kind, one.start) == (correction.kind, correction.start)):
+        for request in requests.get((correction.kind, correction.start, correction.stop), ()):
             with suppress(InputError):  # which is raised when its own turn comes
                 if self._requested(request)[1].is_same_request(correction):
                     return True
@@ -155,11 +194,11 @@ class PendingCorrections:
     def _usable_beside(self, series_id: str) -> Iterator[Series]:
         for key in (key for key in self.view.snapshot.index.series if key != series_id):
             with suppress(InputError):  # its unit is in doubt
-                yield self.record.series(key, series_id)
+                yield self._series(key, series_id)
 
     def _find(self, request: CorrectionRequest, name: str) -> Series:
         try:
-            return self.record.find(name)
+            return self._series(self.view.snapshot.find(name).id)
         except InputError as error:
             raise InputError(request.with_place(str(error))) from None
 
@@ -170,7 +209,7 @@ class PendingCorrections:
             raise request.error(
                 f"{series.id} cannot be filled like {name}, which is {what}", "Name another, or auto.", "like"
             )
-        return self.record.series(other.id, series.id)
+        return self._series(other.id, series.id)
 
     def _in_stored_unit(self, request: CorrectionRequest, correction: Correction, nature: str | None) -> Correction:
         """Return a correction with its amounts converted to feet or cfs, from the requested unit or the stations'."""
@@ -253,7 +292,7 @@ class PendingCorrections:
             found = Pieces(in_pieces(series, fill.gaps[0][0], fill.gaps[-1][1] + 1))
             fill = self._holding(fill._replace(ends=tuple(gap_ends(found, gap) for gap in fill.gaps)), readings)
             self._keep(request, fill, warnings)
-        elif standing := _fill_that_stands(fill, series, gaps):
+        elif standing := _fill_that_stands(self._index(series.id).same_requests(fill), gaps):
             return self._repeat_of(standing, gaps=gaps)
         return NewCorrection.of(fill, readings=len(readings.time), gaps=gaps, back_tests=back_tests)
 
@@ -261,12 +300,20 @@ class PendingCorrections:
         self, request: CorrectionRequest, series: Series, correction: Correction, warnings: list[str]
     ) -> tuple[Correction, int]:
         """Read a `replace` correction's file. Return the correction with those readings attached, and their count."""
-        readings = _replacement(self.view, request, series, self.uses.nature(series), warnings)
+        source = request.file, request.options
+        if series.id not in self._last_file or self._last_file[series.id][0] != source:
+            notes = ReadNotes()
+            found = _its_series(request, series, _read_file(self.view, request, series, notes))
+            self._last_file[series.id] = source, _ReplacementFile(*found, notes)
+        file = self._last_file[series.id][1]
+        readings = _replacement(self.view, request, series, file, self.uses.nature(series), warnings)
         correction = self._holding(correction._replace(file=str(request.file and request.file.resolve())), readings)
         # No later load could mend one, and an offset would make it look like a measurement.
-        replaced = self.standing.with_pending((*self.corrections, correction)).series(series.id)
-        if marker := next(Markers(replaced).between(request.start, request.stop), None):
-            raise request.error(f"{request.file} {marker.problem}", f"Give {marker.option}.")
+        held = series.before(request.start), series.before(correction.end + 1)  # a speed may resume with these
+        if marker_like(joined([readings, *filter(None, held)]).value, series.unit):
+            replaced = self.standing.with_pending((*self._by_series[series.id], correction)).series(series.id)
+            if marker := next(Markers(replaced).between(request.start, request.stop), None):
+                raise request.error(f"{request.file} {marker.problem}", f"Give {marker.option}.")
         return correction, len(readings.time)
 
     def _holding(self, correction: Correction, readings: Readings) -> Correction:
@@ -281,10 +328,9 @@ def _hides_a_hold(correction: Correction, series: Series) -> bool:
     return bool(lasts and series.before(correction.start) and series.at_or_after(correction.stop))
 
 
-def _fill_that_stands(fill: Correction, series: Series, left: Sequence[Gap]) -> Correction | None:
-    """Return the latest existing fill that matches a request, or None if none does or it overlaps an open gap."""
-    same = next((one for one in reversed(series.corrections) if one.is_same_request(fill)), None)
-    return same if same and not any(same.overlaps(to_ms(gap.from_), to_ms(gap.to)) for gap in left) else None
+def _fill_that_stands(same: Sequence[Correction], left: Sequence[Gap]) -> Correction | None:
+    """Return the latest of the fills that match a request, or None if there is none or it overlaps an open gap."""
+    return same[-1] if same and not any(same[-1].overlaps(to_ms(gap.from_), to_ms(gap.to)) for gap in left) else None
 
 
 def _clock_warnings(clock: Correction, series: Series) -> Iterator[str]:
@@ -302,11 +348,15 @@ def _clock_warnings(clock: Correction, series: Series) -> Iterator[str]:
 
 
 def _replacement(
-    view: View, request: CorrectionRequest, series: Series, nature: str | None, warnings: list[str]
+    view: View,
+    request: CorrectionRequest,
+    series: Series,
+    file: _ReplacementFile,
+    nature: str | None,
+    warnings: list[str],
 ) -> Readings:
     """Return the readings in a `replace` correction's file that lie within its span, marked as estimates."""
-    notes = ReadNotes()
-    info, whole = _its_series(request, series, _read_file(view, request, series, notes))
+    info, whole, notes = file
     warnings += notes.notices
     _check_unit(request, series, nature, info.unit, warnings)
     if (nature == METER or (nature != SPEED and series.unit == "cfs")) and not info.unit and view.stations.measures:

@@ -22,7 +22,8 @@ from pumpflow.engine.gauges import Gauge
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.series import key_of
 from pumpflow.engine.timeline import Plan, periods_in, plan_of, sets_by_day
-from pumpflow.plumbing.clock import DAY_MS, Span, to_date, water_year
+from pumpflow.plumbing.clock import DAY_MS, Span, joined_spans, to_date, water_year
+from pumpflow.plumbing.span_index import SpanIndex
 from pumpflow.plumbing.threads import in_threads
 from pumpflow.plumbing.wording import count
 from pumpflow.schemas.arrays import Floats, Ints
@@ -76,17 +77,15 @@ class StationFlows:
 
     def corrections(self, spans: Sequence[Span]) -> list[CorrectionEntry]:
         """Return the active corrections to any readings on which the flows in these time spans depend."""
-        found = (
-            (link.series.id, place, made)
-            for gauge in self.inputs.gauges
-            if any(link.series.corrections for link in gauge.links)
-            for start, stop in starmap(gauge.reach, spans)
-            for link in gauge.links
-            for place, made in enumerate(self.record.made(link.series.id))
-            if made.correction.overlaps(max(start, link.start), min(stop, link.stop))
-        )
-        in_order = sorted({(made.revision, series, place): made for series, place, made in found}.items())
-        return [CorrectionEntry.of(made) for _, made in in_order]
+        found = {}
+        for gauge in (one for one in self.inputs.gauges if any(link.series.corrections for link in one.links)):
+            reached = joined_spans(starmap(gauge.reach, spans))
+            for link in gauge.links:
+                index = SpanIndex((max(start, link.start), min(stop, link.stop)) for start, stop in reached)
+                for place, made in enumerate(self.record.made(link.series.id)):
+                    if any(starmap(index.overlaps, made.correction.spans)):
+                        found[made.revision, link.series.id, place] = made
+        return [CorrectionEntry.of(made) for _, made in sorted(found.items())]
 
     def plan(self, rating_set: str) -> Plan:
         return plan_of(self.station, rating_set)
