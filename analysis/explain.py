@@ -5,24 +5,21 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import groupby
-from typing import Any, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pumpflow.engine.gauges import STAGES
 from pumpflow.engine.inputs import StationInputs
 from pumpflow.engine.timeline import Plan
 from pumpflow.engine.window import Window
-from pumpflow.plumbing.clock import DAY_MS, HOUR_MS
+from pumpflow.plumbing.clock import DAY_MS, HOUR_MS, spans_where
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas import flags
-from pumpflow.schemas.arrays import Floats
+from pumpflow.schemas.arrays import Bools, Floats
 from pumpflow.schemas.rating import Rating
-from pumpflow.schemas.result import Result, json_fields
+from pumpflow.schemas.result import Result
+from pumpflow.schemas.result_columns import ResultColumns
 from pumpflow.schemas.segments import Segments
-
-R = TypeVar("R", bound=Result)
 
 RUNNING, SIPHONING = "running", "siphoning"
 Ends = tuple[float, float]  # the values at a segment's start and end
@@ -66,7 +63,7 @@ class UnitDay(Result):
     runs: list[tuple[datetime, datetime]]  # the start and end of each run
     siphoning: list[tuple[datetime, datetime]]  # the start and end of each time that it stood with its siphon open
     ratings: list[Rating]  # the ratings in force that day
-    segments: list[Segment]  # every segment of its day
+    segments: Sequence[Segment]  # every segment of its day
     _why_unknown: tuple[str, ...] = ()
 
 
@@ -123,31 +120,33 @@ def hours_text(hours: float) -> str:
 
 def _unit_day(window: Window, unit: int, periods: list[Segments]) -> UnitDay:
     known_ms = sum(int(np.diff(period.time)[period.flags & flags.UNKNOWN == 0].sum()) for period in periods)
-    segments = [segment for period in periods for segment in _segments(window, unit, period, known_ms)]
-    runs = _spans_where(segments, _is_turning)
+    segments = ResultColumns.joined(Segment, [_segments(window, unit, period, known_ms) for period in periods])
+    speed, states, flag_names, share_cfs = (segments.columns[name] for name in ("speed", "state", "flags", "share_cfs"))
+    runs = _spans_where(
+        segments, np.greater(speed, 0) & np.array([state not in _FALSE_SPEEDS for state in states], bool)
+    )
     return UnitDay(
         name=window.inputs.station.units[unit].name,
-        mean_cfs=float(np.nansum([segment.share_cfs for segment in segments])) if known_ms else np.nan,
+        mean_cfs=float(np.nansum(share_cfs)) if known_ms else np.nan,
         coverage=known_ms / DAY_MS,
         run_hours=sum((end - start for start, end in runs), timedelta()) / timedelta(milliseconds=HOUR_MS),
         runs=runs,
-        siphoning=_spans_where(segments, lambda segment: "siphon" in segment.flags),
+        siphoning=_spans_where(segments, np.array(["siphon" in names for names in flag_names], bool)),
         ratings=list(dict.fromkeys(period.rating for period in periods if period.rating)),
         segments=segments,
         _why_unknown=tuple(_why_unknown(window, unit, periods)),
     )
 
 
-def _spans_where(segments: list[Segment], test: Callable[[Segment], bool]) -> list[tuple[datetime, datetime]]:
-    runs = (list(run) for passes, run in groupby(segments, key=test) if passes)
-    return [(run[0].start, run[-1].end) for run in runs]
+def _spans_where(segments: ResultColumns[Segment], chosen: Bools) -> list[tuple[datetime, datetime]]:
+    starts, ends = segments.columns["start"], segments.columns["end"]
+    return [
+        (starts[first].item(), ends[after - 1].item())
+        for first, after in spans_where(np.arange(len(chosen) + 1), chosen)
+    ]
 
 
-def _is_turning(segment: Segment) -> bool:
-    return segment.speed > 0 and segment.state not in _FALSE_SPEEDS
-
-
-def _segments(window: Window, unit: int, found: Segments, known_ms: int) -> list[Segment]:
+def _segments(window: Window, unit: int, found: Segments, known_ms: int) -> ResultColumns[Segment]:
     stages = {role: np.full(len(found.time), np.nan) for role in STAGES}
     for role, gauge in window.inputs.unit_gauges[unit].items():
         if role in STAGES:
@@ -160,8 +159,8 @@ def _segments(window: Window, unit: int, found: Segments, known_ms: int) -> list
     unused = flags.RATED if found.rating and "stages" not in found.rating.needs else 0
     time, all_bits = found.time.astype("datetime64[ms]"), found.flags.tolist()
     states = {bits: _state(bits) for bits in set(all_bits)}
-    names = {bits: flags.flag_names(bits) for bits in states}
-    return results_from_columns(
+    names = {bits: tuple(flags.flag_names(bits)) for bits in states}
+    return ResultColumns(
         Segment,
         start=time[:-1],
         end=time[1:],
@@ -172,7 +171,7 @@ def _segments(window: Window, unit: int, found: Segments, known_ms: int) -> list
         head_ft=ends(found.head, _FLOWS & ~unused),
         flow_cfs=np.column_stack(found.flows()),
         share_cfs=np.where(found.flags & flags.UNKNOWN, np.nan, found.volumes() / max(known_ms, 1)),
-        flags=[names[bits].copy() for bits in all_bits],
+        flags=[names[bits] for bits in all_bits],
     )
 
 
@@ -210,29 +209,3 @@ def _as_one(run: list[Segment]) -> Segment:
         share_cfs=sum(segment.share_cfs for segment in run),
         flags=sorted({flag for segment in run for flag in segment.flags}),
     )
-
-
-def results_from_columns(shape: type[R], **columns: NDArray[Any] | list[Any]) -> list[R]:
-    """Build one `shape` object per row from columns of values, which must be in the order of its fields.
-
-    Each column is converted to JSON in bulk, bypassing the constructor, because a day of one-second readings has
-    350,000 rows. An array holds times, floats or pairs of floats. A list must hold JSON values already.
-    """
-    values, json_values = zip(*map(_values_and_json, columns.values()), strict=True)
-    keys, results = list(json_fields(shape)), []
-    for row, json_row in zip(zip(*values, strict=True), zip(*json_values, strict=True), strict=True):
-        result = shape.__new__(shape)
-        vars(result).update(zip(columns, row, strict=True))
-        dict.update(result, zip(keys, json_row, strict=True))
-        results.append(result)
-    return results
-
-
-def _values_and_json(column: NDArray[Any] | list[Any]) -> tuple[list[Any], list[Any]]:
-    if isinstance(column, list):
-        return column, column
-    if column.dtype.kind == "M":
-        return (times := column.tolist()), list(map(datetime.isoformat, times))
-    floats = column.astype(object)  # so that the attribute and the key share each float
-    values = floats.tolist() if column.ndim == 1 else list(map(tuple, floats.tolist()))
-    return values, np.where(np.isfinite(column), floats, None).tolist()  # type: ignore[call-overload]

@@ -536,12 +536,20 @@ class Workspace:
 
     @_with_arguments_explained
     def explain(
-        self, station: AnyName, date: When, rating_set: AnyName | None = None, *, raw: bool = False
+        self,
+        station: AnyName,
+        date: When,
+        rating_set: AnyName | None = None,
+        *,
+        raw: bool = False,
+        compact: bool = False,
     ) -> pumpflow.Explanation:
         """Show where one daily value came from."""
         from pumpflow.commands.explain import ExplainOptions, explain
 
-        return explain(self._folder, ExplainOptions.of(locals()))
+        options = ExplainOptions.of(locals())
+        found = explain(self._folder, options)
+        return found if options.compact else found.with_lists()
 
     @_with_arguments_explained
     def traces(

@@ -1,4 +1,4 @@
-"""A recompute under a thousand corrections, beside one under none."""
+"""A recompute under a thousand corrections beside one under none, and files of many corrections."""
 
 import logging
 import shutil
@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import workload
-from stations import Bench
+from stations import Bench, write_one_pump
 from timing import at_most, command, race, show
 from whole_commands import FORCED
 
@@ -20,6 +20,11 @@ _AMOUNTS = {"offset": {"by": 0.1}, "drift": {"by": (0, 0.1)}, "scale": {"by": 1.
 _AMOUNTS |= {"set": {"value": 1500}}
 _KINDS = ("delete", "offset", "drift", "scale", "clock", "set", "replace", "missing", "fill")
 _RESURVEYS = {334: "HW", 667: "TW"}  # two of the offsets
+# Each `set` ends where the next begins, and takes up the speed that the one before left.
+_FILES: list[dict[str, object]] = [
+    {"series": "HW", "kind": "offset", "by": 0.01},
+    {"series": "N", "kind": "set", "value": 900},
+]
 
 
 def corrections(bench: Bench) -> None:
@@ -41,6 +46,30 @@ def corrections(bench: Bench) -> None:
     times = race({"none": command(clean.path, FORCED), "all": command(root, FORCED)}, 15)
     at_most("the same, each as a process", times["all"] / times["none"], 1.3)
     show(times)
+
+
+def many_rows(bench: Bench) -> None:
+    """Time a file of 10,000 corrections beside one of 1,000, each of a day, on 30 years of six-hourly readings."""
+    shutil.rmtree(folder := bench.folder / "many-rows", ignore_errors=True)
+    write_one_pump(clean := folder / "clean")
+    time = pd.date_range("1990-01-01", "2020-01-01", freq="6h")
+    Workspace(clean).load(pd.DataFrame({"time": time, "HW": 2.0, "TW": 4.0, "N": 1000.0}), datum="NGVD29")
+    command(clean, "recompute")()
+    roots = {f"{rows:,} rows": folder / str(rows) for rows in (1000, 10_000)}
+
+    def start_afresh(root: Path, keys: dict[str, object]) -> None:
+        shutil.rmtree(root, ignore_errors=True)
+        shutil.copytree(clean, root)
+        days = pd.date_range("1990-01-02", periods=int(root.name))
+        pd.DataFrame({"from": days, "to": days, "reason": "A benchmark"} | keys).to_csv(root / "fix.csv", index=False)
+
+    for keys in _FILES:
+        afresh = {name: partial(start_afresh, root, keys) for name, root in roots.items()}
+        for words in ("correct --file fix.csv --dry-run", "correct --file fix.csv", "diff --since 1"):
+            jobs = {name: command(root, words) for name, root in roots.items()}
+            times = race(jobs, 5, afresh if words.startswith("correct") else None)
+            at_most(f"{keys['kind']}, {words}", times["10,000 rows"] / times["1,000 rows"], 12)
+            show(times)
 
 
 def _correct(workspace: Workspace, days: list[pd.Timestamp]) -> None:

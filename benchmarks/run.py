@@ -10,6 +10,7 @@ from pathlib import Path
 import computing
 import correcting
 import district
+import explaining
 import loading
 import many_series
 import revisions
@@ -36,6 +37,7 @@ USUAL = {
     "status": district.status,
     "rough": computing.rough,
     "corrections": correcting.corrections,
+    "many-corrections": correcting.many_rows,
     "workbench": workbench.drawing,
     "load": loading.load,
     "scale": scaling.scale,
@@ -43,6 +45,7 @@ USUAL = {
 }
 ON_REQUEST = {
     "release": scaling.against_a_release,
+    "explain": explaining.one_second_day,
     "processors": computing.processors,
     "nightly": loading.nightly,
     "large-file": loading.large_file,

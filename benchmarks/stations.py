@@ -13,6 +13,15 @@ from pumpflow import Workspace
 
 SERIES = ("HW", "TW", *workload.UNITS)
 DAY = pd.Timedelta(days=1)
+_ONE_PUMP = """
+station = "P"
+datum = "NGVD29"
+in_use = "a"
+headwater = "HW"
+tailwater = "TW"
+units = [{ name = "1", speed = "N" }]
+ratings = [{ set = "a", case = 8, a = 100, b = -1, c = 2, design_rpm = 1000, centerline_ft = 5 }]
+"""
 
 
 @dataclass(frozen=True)
@@ -71,6 +80,12 @@ def write_config(root: Path, name: str) -> None:
         text = text.replace(f'"{series}"', f'"{name}_{series}"')
     (root / "config/stations").mkdir(parents=True, exist_ok=True)
     (root / f"config/stations/{name}.toml").write_text(text)
+
+
+def write_one_pump(root: Path) -> None:
+    """Write the file of a station P, whose one pump has the speed N, and whose stages are HW and TW."""
+    (root / "config/stations").mkdir(parents=True)
+    (root / "config/stations/P.toml").write_text(_ONE_PUMP)
 
 
 def frames(scratch: Path, years: int) -> dict[str, pd.DataFrame]:

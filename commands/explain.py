@@ -1,10 +1,11 @@
 """The `explain` command, which shows where one daily value came from: its segments, readings and files."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, datetime
-from typing import NamedTuple, Self
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -19,7 +20,6 @@ from pumpflow.analysis.explain import (
     hours_text,
     merged_segments,
     reasons_for,
-    results_from_columns,
 )
 from pumpflow.commands.correct.standing import corrections_table
 from pumpflow.commands.options import (
@@ -49,8 +49,9 @@ from pumpflow.schemas.arrays import Floats
 from pumpflow.schemas.correction import CorrectionEntry
 from pumpflow.schemas.daily import Daily
 from pumpflow.schemas.errors import InputError
-from pumpflow.schemas.model import COMMAND_LINE, argument, option
+from pumpflow.schemas.model import COMMAND_LINE, PYTHON, argument, option
 from pumpflow.schemas.result import Result, json_fields
+from pumpflow.schemas.result_columns import Column, ResultColumns
 from pumpflow.schemas.status import datums_in
 from pumpflow.store.ledger.events import Reload
 from pumpflow.store.stored_flows import standing_reloads
@@ -75,6 +76,11 @@ class ExplainOptions(PastOptions, UnitsOptions):
     rating_set: str | None = set_option()
     raw: bool = raw_option()
     full: bool = option(False, "list every segment and reading, however many", only=COMMAND_LINE)
+    compact: bool = option(
+        False,
+        "give the segments and readings as read-only sequences, which take far less memory than lists",
+        only=PYTHON,
+    )
 
 
 class Reading(Result):
@@ -89,8 +95,18 @@ class Reading(Result):
     raw_value: float  # its value as it was loaded
 
     def in_units(self, units: OutputUnits) -> Self:
-        factor = units.value("ft", 1.0) if self.role.endswith("water") else 1.0
+        factor = _factor_of(self.role, units)
         return replace(self, value=factor * self.value, raw_value=factor * self.raw_value)
+
+    @staticmethod
+    def columns_in_units(columns: dict[str, Column], units: OutputUnits) -> dict[str, Column]:
+        by_role = {role: _factor_of(role, units) for role in set(columns["role"])}
+        factors = np.array([by_role[role] for role in columns["role"]])
+        return {name: factors * columns[name] for name in ("value", "raw_value")}
+
+
+def _factor_of(role: str, units: OutputUnits) -> float:
+    return units.value("ft", 1.0) if role.endswith("water") else 1.0
 
 
 class SourceFile(Result):
@@ -154,7 +170,7 @@ class Explanation(Result):
     reload: ReloadedDay | None  # the reload, if the day was reloaded
     units: list[UnitDay]  # each unit's day
     sources: list[SourceFile]  # the files that the readings came from
-    readings: list[Reading]  # the day's readings, and the nearest on either side
+    readings: Sequence[Reading]  # the day's readings, and the nearest on either side
     corrections: list[CorrectionEntry]  # the corrections that overlap these readings
     raw: bool  # whether corrections were ignored
     approval: ApprovedDay | None  # the approval, if the day is approved
@@ -162,6 +178,11 @@ class Explanation(Result):
 
     def headline(self) -> str:
         return _first_line(self, OutputUnits())
+
+    def with_lists(self) -> Self:
+        """Return a copy whose segments and readings are lists."""
+        units = [replace(unit, segments=list(unit.segments)) for unit in self.units]
+        return replace(self, units=units, readings=list(self.readings))
 
 
 def explain(folder: WorkspaceFolder, options: ExplainOptions) -> Explanation:
@@ -176,7 +197,8 @@ def explain(folder: WorkspaceFolder, options: ExplainOptions) -> Explanation:
         )
     warn_of_ownerless(flows.view, Reload)
     flow, qualifier, coverage, bits = _values_on(whole, day)
-    readings, units = list(_readings(flows, day)), explain_day(flows.inputs, flows.plan(whole.rating_set), day)
+    readings = ResultColumns.joined(Reading, list(_readings(flows, day)))
+    units = explain_day(flows.inputs, flows.plan(whole.rating_set), day)
     return Explanation(
         station=station.name,
         date=when,
@@ -205,20 +227,20 @@ def _values_on(daily: Daily, day: int) -> tuple[float, str, float, int]:
     return float(one.flow[0]), str(one.qualifier[0]), float(one.coverage[0]), int(one.flags[0])
 
 
-def _readings(flows: StationFlows, day: int) -> Iterator[Reading]:
+def _readings(flows: StationFlows, day: int) -> Iterator[ResultColumns[Reading]]:
     for gauge in flows.inputs.gauges:
         first, stop = gauge.reach(day * DAY_MS, (day + 1) * DAY_MS)
         for link in gauge.links:
             low, high = max(first, link.start), min(stop, link.stop)
             if gauge.role not in STAGES and low < high and (held := link.series.before(max(day * DAY_MS, low) + 1)):
                 low = min(low, int(held.time[0]))  # at a join, a speed comes from before the entry's start
-            yield from _readings_in(corrected_table(flows.record, link.series.id, low, high), link.role, link.series)
+            yield _readings_in(corrected_table(flows.record, link.series.id, low, high), link.role, link.series)
 
 
-def _readings_in(rows: pa.Table, role: str, series: Series) -> list[Reading]:
+def _readings_in(rows: pa.Table, role: str, series: Series) -> ResultColumns[Reading]:
     statuses = rows["status"].to_pylist()
     datums = {bits: next(iter(datums_in(bits, series.datum)), None) for bits in set(statuses)}
-    return results_from_columns(
+    return ResultColumns(
         Reading,
         role=[role] * len(rows),
         series=[series.id] * len(rows),
@@ -238,9 +260,9 @@ def _finite(column: pa.ChunkedArray) -> Floats:
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _sources(flows: StationFlows, readings: list[Reading]) -> Iterator[SourceFile]:
-    used = {(reading.load, reading.series) for reading in readings}
-    for revision, load in flows.view.snapshot.loads_by_id({reading.load for reading in readings if reading.load}):
+def _sources(flows: StationFlows, readings: ResultColumns[Reading]) -> Iterator[SourceFile]:
+    used = set(zip(readings.columns["load"], readings.columns["series"], strict=True))
+    for revision, load in flows.view.snapshot.loads_by_id({load for load, _ in used if load}):
         series = [loaded.id for loaded in load.series if (load.id, loaded.id) in used]
         yield SourceFile(load.id, revision.number, load.file, load.checksum, revision.user, revision.time, series)
 
@@ -430,4 +452,19 @@ def _source_lines(found: Explanation, full: bool) -> Lines:
         yield from table(list(json_fields(Reading)), (list(vars(reading).values()) for reading in found.readings), "  ")
 
 
-EXPLAIN_OUTPUT = Output[Explanation, ExplainOptions](_text, json_in_units)
+def _json(found: Explanation, options: ExplainOptions) -> Any:
+    """Return the JSON, with a writer in place of each long list, so that the whole text is never in memory."""
+    units = options.output_units
+    plain = json_in_units(
+        replace(found, units=[replace(one, segments=[]) for one in found.units], readings=[]), options
+    )
+
+    def written(rows: Sequence[Result]) -> Any:
+        return partial(rows.json_text, units) if isinstance(rows, ResultColumns) else json_in_units(rows, options)
+
+    for unit, its_json in zip(found.units, plain["units"], strict=True):
+        its_json["segments"] = written(unit.segments)
+    return plain | {"readings": written(found.readings)}
+
+
+EXPLAIN_OUTPUT = Output[Explanation, ExplainOptions](_text, _json)

@@ -38,7 +38,7 @@ class Output(Generic[R, Asked]):
     """How one command's result is printed. Each function takes the result and the options."""
 
     text: Callable[[R, Asked], Iterable[str]]
-    json: Callable[[R, Asked], Any] = _plain_json
+    json: Callable[[R, Asked], Any] = _plain_json  # A long list may be a function that yields its text.
     notes: Callable[[R, Asked], Iterable[str]] = lambda result, options: ()  # for standard error, after a success
     exit_status: Callable[[R], int] = lambda result: 0
     is_verbatim: bool = False  # whether the result is users' own text, in which nothing may be reworded

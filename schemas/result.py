@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from functools import cache
@@ -112,6 +112,10 @@ class ResultList(list[R]):
         return _html_rows(self, _MOST_HTML_ROWS, depth=0) if self else "<p>No rows</p>"
 
 
+class CompactResults(Sequence[R]):
+    """A sequence of results that are too many to hold one by one. A result that has it as a field leaves it so."""
+
+
 @cache
 def json_fields(shape: Any) -> dict[str, dataclasses.Field[Any]]:
     """Return a dataclass's public fields by their JSON keys."""
@@ -128,7 +132,7 @@ def jsonable(value: Any, reword: Callable[[str], str] = str) -> Any:
         return float(value) if math.isfinite(value) else None
     if isinstance(value, Mapping):
         return {str(key): jsonable(value[key], str if key in _USERS_TEXT else reword) for key in value}
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | CompactResults):
         return [jsonable(item, reword) for item in value]
     if dataclasses.is_dataclass(shape := cast(Any, type(value))):
         return {
@@ -158,7 +162,7 @@ def from_json(shape: type[T], text: str | bytes) -> T:
 
 def _keyed(value: Any) -> Any:
     """Return a field's JSON value. Inner results stay as they are, and so does a list that needs no conversion."""
-    if isinstance(value, Row):
+    if isinstance(value, Row | CompactResults):
         return value
     if isinstance(value, dict):
         return {str(key): _keyed(item) for key, item in value.items()}

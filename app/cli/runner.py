@@ -10,8 +10,9 @@ import os
 import stat
 import sys
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from pumpflow.commands import options_of, output_of
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     import rich.progress
 
 LONG_SECONDS = 1.0  # work that takes longer gets a progress bar
+_FOR_PRINTING = {"sql": {"frame": False}, "explain": {"compact": True}}  # the arguments that only Python has
 
 
 def run(args: argparse.Namespace) -> int:
@@ -76,7 +78,7 @@ class _Call:
         elif self._command == "sql" and "output" in self._given and not self._as_json:  # there may be millions of rows
             _print([wrote_rows(self._given["output"], len(self._call()))])
         else:
-            return self._answer(**({"frame": False} if self._command == "sql" else {}))
+            return self._answer(**_FOR_PRINTING.get(self._command, {}))
         return 0
 
     def _answer(self, **overruling: Any) -> int:
@@ -111,10 +113,26 @@ class _Call:
 
     def _show(self, result: Any) -> None:
         if self._as_json:
-            print(json.dumps(self._output.json(result, self._options), indent=2, allow_nan=False), flush=True)
+            _print_json(self._output.json(result, self._options))
         else:
             lines = self._output.text(result, self._options)
             _print(lines if self._output.is_verbatim else map(as_flags, lines))
+
+
+def _print_json(plain: Any) -> None:
+    """Print indented JSON. A function in it yields its own text, given the margin of its line."""
+    writers, stand_in = [], os.urandom(16).hex()
+
+    def put_off(writer: Callable[[str], Iterable[str]]) -> str:
+        writers.append(writer)
+        return stand_in
+
+    *texts, last = json.dumps(plain, indent=2, allow_nan=False, default=put_off).split(f'"{stand_in}"')
+    for text, writer in zip(texts, writers, strict=True):
+        line = text.rpartition("\n")[2]
+        for piece in chain([text], writer(line.removesuffix(line.lstrip()))):
+            print(piece, end="")
+    print(last, flush=True)
 
 
 def _print(lines: Iterable[str]) -> None:

@@ -6,6 +6,8 @@ from datetime import datetime
 import pytest
 from building import frame, steady_record, write_station
 
+from pumpflow.schemas import result_columns
+
 
 @pytest.fixture
 def workspace(tmp_path):
@@ -72,3 +74,32 @@ def test_a_partial_day_says_what_its_mean_covers(with_a_gap, cli):
     assert "E: the flow is a mean over part of the day, because unit 1 ran for 12.00 h" in text
     assert "Unit 1: 91.000 cfs over the 50.0% of the day that is known." in text
     assert with_a_gap.explain("EX", "2021-03-02").proposed == {"rating_set": "new", "flow_cfs": 111, "qualifier": "E"}
+
+
+@pytest.mark.parametrize("units", ["us", "si", "mgd"])
+def test_the_printed_json_is_what_the_standard_library_writes_of_the_lists(workspace, cli, monkeypatch, units):
+    monkeypatch.setattr(result_columns, "_ROWS_AT_ONCE", 50)
+    workspace.load(frame("HW", [("2021-03-01 07:05", -0.0, None), ("2021-03-01 07:06", 0.0, None)]))
+    workspace.correct("N1", "set", start="2021-03-01 20:00", end="2021-03-01 21:00", value=0, reason='A "stop", 100%')
+    expected = workspace.explain("EX", "2021-03-01").to_dict_in(units)
+    assert cli("explain", "EX", "2021-03-01", "--json", "--units", units).out == json.dumps(expected, indent=2) + "\n"
+    assert workspace.explain("EX", "2021-03-01", compact=True).to_dict_in(units) == expected
+
+
+def test_printing_json_makes_no_object_for_a_reading_or_a_segment(workspace, cli, monkeypatch):
+    monkeypatch.setattr(result_columns.ResultColumns, "__iter__", lambda _: pytest.fail("They were made one by one."))
+    printed = cli("explain", "EX", "2021-03-02", "--json").json
+    assert (len(printed["units"][0]["segments"]), len(printed["readings"])) == (144, 3 * 145)
+
+
+def test_compact_readings_are_read_like_a_list(workspace):
+    listed, compact = (workspace.explain("EX", "2021-03-01", compact=one).readings for one in (False, True))
+    assert type(listed) is list
+    assert (len(compact), compact[0], compact[-1], list(compact[5:9])) == (
+        len(listed),
+        listed[0],
+        listed[-1],
+        listed[5:9],
+    )
+    with pytest.raises(IndexError):
+        compact[len(listed)]

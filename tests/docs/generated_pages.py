@@ -3,7 +3,7 @@
 import inspect
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import is_dataclass
 from datetime import date, datetime
 from itertools import groupby
@@ -173,7 +173,7 @@ def _type_text(hint):
     if origin in (Union, UnionType):
         return "/".join(_type_text(part) for part in parts if part is not NoneType) + "?" * (NoneType in parts)
     item = parts[0] if parts[-1] is ... else parts[-1]
-    return _type_text(item) + {list: "[]", tuple: "[]", dict: "{}", Mapping: "{}"}[origin]
+    return _type_text(item) + {list: "[]", Sequence: "[]", tuple: "[]", dict: "{}", Mapping: "{}"}[origin]
 
 
 PAGES = {"docs/reference/commands.md": commands_page, "docs/reference/results.md": results_page}
