@@ -40,7 +40,7 @@ class Look:
                     what = f"revision {later.revision}, by {later.user}: {later.summary}"
                     raise StaleError(f"{name} has changed since you looked: {what}\n{_CURE}")
         stations = filter(None, map(view.stations.good.get, event.stations()))
-        files = {file for station in stations for file in (station.path, SETTINGS_FILE)}
+        files = {SETTINGS_FILE, *(station.path for station in stations)}
         for file in files.intersection(changed_files(self._config, read_config(self._root))):
             raise StaleError(f"{file} has been edited since you looked.\n{_CURE}")
 

@@ -88,7 +88,7 @@ class Reloaded(Result):
     station: str  # the station's name
     rating_set: str  # the set that was published
     revision: int | None  # the revision that holds the reload, or null after a dry run
-    repeated: bool  # whether the same reload was already stored, so that only its files were written
+    repeated: bool  # whether the same reload was already stored, so that at most its files were written
     verdict: str  # the verdict of the impact analysis
     volume_change_pct: float | None  # the change on which that verdict rests
     days: int  # the number of days published
@@ -102,7 +102,7 @@ class Reloaded(Result):
     _plan: PlannedReload | None = field(default=None, compare=False)  # what a dry run would store
 
     def headline(self) -> str:
-        done = "Would reload" if self.dry_run else "Already reloaded" if self.repeated else "Reloaded"
+        done = "Already reloaded" if self.repeated else "Would reload" if self.dry_run else "Reloaded"
         stored = f" as revision {self.revision}" if self.revision else ""
         change = "" if self.volume_change_pct is None else f" (volume {self.volume_change_pct:+z.2f}%)"
         return (
@@ -120,7 +120,10 @@ def reload(folder: WorkspaceFolder, options: ReloadOptions, as_list: bool = Fals
         # Each station's flows are opened for each step and not kept, since they hold readings.
         inputs = for_all_or_none(view, names, lambda one: _inputs(StationFlows(view, one, warns=False), options, dates))
         request = checksum_of_values(inputs=inputs)
-        repeated = None if options.dry_run else _repeated_revision(view, names, request, options.force)
+        repeated = _repeated_revision(view, names, request, options.force)
+        if repeated and options.dry_run:
+            tried = ResultList(_result(view, one, repeated=True) for one in repeated.event.reloaded())
+            return tried if as_list else tried[0]
         if not (revision := repeated):
             planned = for_all_or_none(view, names, lambda name: _plan(StationFlows(view, name), options))
             if not (plans := [plan for plan in planned if plan]):

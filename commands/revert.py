@@ -32,6 +32,7 @@ from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.result import Result
 from pumpflow.store.cache import ReadOnlyCache
 from pumpflow.store.change import Change, changing, rehearsing
+from pumpflow.store.file_edits import refuse_read_only
 from pumpflow.store.ledger.events import Approval, Correcting, FileEdit, Reload
 
 
@@ -96,6 +97,7 @@ def revert(folder: WorkspaceFolder, options: RevertOptions) -> Reverted:
         if brings_only_repeats:
             return Reverted(None, number, entries, dry_run=options.dry_run)
         edits = tuple(_edits_undone(change, number))
+        refuse_read_only(change.store, edits)
         files = [edit.file for edit in edits]
         if options.dry_run:
             return Reverted(None, number, entries, files, dry_run=True, preview=_preview(root, change, number, edits))

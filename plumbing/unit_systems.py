@@ -7,7 +7,7 @@ Both take each field's unit from `units.unit_of_field`.
 import math
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, Literal, TypeVar, get_args
 
@@ -229,3 +229,8 @@ def _rescaled(model: M, apply: Callable[[float, float], float]) -> M:
         changes |= model.coefficients_in(apply(1, FOOT_M))
         changes |= {"siphon": model.siphon.rescaled(apply(1, FOOT_M))} if model.siphon else {}
     return model.model_copy(update=changes)
+
+
+def common_system(systems: Iterable[UnitsName]) -> UnitsName:
+    """Return the system in which to show several stations together, which is metric only if all of them are."""
+    return "si" if set(systems) == {"si"} else "us"

@@ -15,7 +15,7 @@ from pumpflow.reports.page import number
 from pumpflow.schemas.reading_options import ReadingOptions
 from pumpflow.web.forms import fields_of
 from pumpflow.web.transfers import MOST_MB
-from pumpflow.web.wording import as_labels, in_page_terms
+from pumpflow.web.wording import in_page_terms
 
 _SPARK_HEIGHT = 22
 
@@ -42,7 +42,6 @@ def _environment() -> Environment:
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
-        finalize=lambda value: as_labels(value) if type(value) is str else value,
     )
     environment.filters.update(
         counted=count, number=number, bars=_bars, flow=_flow, status=status_of, what=what_of, worded=in_page_terms

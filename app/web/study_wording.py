@@ -111,7 +111,7 @@ _PHRASES = {
     r"and in gauged\b": "and in the gaugings' mean",
     r"\bunits_running\b": "the number of units running",
     r"\buncertainty_pct\b": "uncertainty",
-    r"\brpm(?= is | has | lists )": "the speed",
+    r"(?<![\w.])rpm(?= is | has | lists )": "the speed",
 }
 _COLUMN = re.compile(r"(?<![\w\"'“])(q|tdh|tsh|friction|hw|tw)_(?:cfs|gpm|mgd|m3s|m3h|ls|ft|m)\b(?!\.\w)")
 
@@ -122,5 +122,4 @@ def in_form_terms(message: str) -> str:
         message = re.sub(phrase, plain, message, flags=re.MULTILINE)
     for field, key in _FIELDS.items():  # but not within a mention, or a file's name
         message = re.sub(rf"(?<![\w‹])(?:{key})(?![\w=]|\.\w)", mention(field), message, flags=re.MULTILINE)
-    message = _COLUMN.sub(lambda column: COLUMN_WORDS[column[1]], message)
-    return message[:1].upper() + message[1:] if not re.match(r"\S+\.\w", message) else message
+    return _COLUMN.sub(lambda column: COLUMN_WORDS[column[1]], message)

@@ -103,6 +103,11 @@ class Downloads:
         self._folder.cleanup()
 
 
+def download_name(*words: object, ending: str) -> str:
+    """Join some words into a file's name. A dot in a word is replaced, so that it cannot pass for an ending."""
+    return re.sub(r"[^\w-]", "_", "_".join(map(str, words))) + ending
+
+
 def _plain(name: str, longest: int = 60) -> str:
     stem, *endings = re.sub(r"[^\w.-]+", "_", PureWindowsPath(name).name).strip(".").split(".")
     stem = file_stem(stem or "upload", longest) if stem.isascii() else stem.encode()[:longest].decode(errors="ignore")

@@ -1,7 +1,7 @@
 """The `status` command, which lists a workspace's problems, and `acknowledge`, which dismisses them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
@@ -80,18 +80,23 @@ def status(folder: WorkspaceFolder) -> ResultList[StationStatus]:
 
 def acknowledge(folder: WorkspaceFolder, options: AcknowledgeOptions) -> Acknowledged:
     """Record, as one revision, that the given problems are acknowledged, which hides them until they change."""
-    if not (ids := dict.fromkeys(given.strip().lower() for given in options.ids)):
-        raise InputError("Name at least one item, by its id in `pumpflow status`.")
     with changing(open_store(folder.writable)) as change:
-        fleet = FleetStatus(folder.view())
-        by_id = {item.id: item for item in fleet.open}
-        for unknown in (given for given in ids if given not in by_id):
-            if any(item.id == unknown for item in fleet.items):
-                raise InputError(f"Item {unknown} is acknowledged already. Nothing was stored.")
-            raise InputError(f"There is no item {unknown}. It may have changed, so take its id from `pumpflow status`.")
-        items = [by_id[given] for given in ids]
+        items = open_items(folder.view(), options.ids)
         revision = change.publish(Acknowledgement(items=tuple(items), reason=options.reason))
     return Acknowledged(revision.number, items)
+
+
+def open_items(view: View, typed_ids: Iterable[str]) -> list[AttentionItem]:
+    """Return the items that have these ids. Refuse an id that is unknown, or whose item is acknowledged already."""
+    if not (ids := dict.fromkeys(given.strip().lower() for given in typed_ids)):
+        raise InputError("Name at least one item, by its id in `pumpflow status`.")
+    fleet = FleetStatus(view)
+    by_id = {item.id: item for item in fleet.open}
+    for unknown in (given for given in ids if given not in by_id):
+        if any(item.id == unknown for item in fleet.items):
+            raise InputError(f"Item {unknown} is acknowledged already. Nothing was stored.")
+        raise InputError(f"There is no item {unknown}. It may have changed, so take its id from `pumpflow status`.")
+    return [by_id[given] for given in ids]
 
 
 class FleetStatus:

@@ -1,6 +1,7 @@
 """After a look at the workspace, someone else corrects P's headwater."""
 
 import pytest
+from building import steady, write_settings
 from impact_kit import new, old, record, station, write_station
 
 from pumpflow import PumpflowError
@@ -64,3 +65,10 @@ def test_the_only_load_of_a_corrected_series_is_undone_and_restored(workspace):
     flows = workspace.daily("P")
     workspace.revert(workspace.revert(1).revision)
     assert workspace.daily("P").equals(flows)
+
+
+def test_a_load_is_refused_once_the_settings_have_been_edited(workspace):
+    look = workspace.look()
+    write_settings(workspace, "water_year_starts = 5\n")
+    with pytest.raises(PumpflowError, match=r"pumpflow\.toml has been edited"), look.unless_changed():
+        workspace.load(steady("OTHER", 1))

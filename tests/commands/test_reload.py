@@ -204,5 +204,6 @@ def test_a_dry_run_gives_the_days_and_the_verdict_and_stores_nothing(workspace, 
 
 def test_a_dry_run_of_a_repeated_reload_writes_no_package(workspace):
     workspace.reload("EX", reason="Again", force=True).package.unlink()
-    assert workspace.reload("EX", reason="Again", force=True, dry_run=True).package is None
+    tried = workspace.reload("EX", reason="Again", force=True, dry_run=True)
+    assert (tried.package, tried.repeated, tried.headline()[:19]) == (None, True, "Already reloaded EX")
     assert not list(workspace.path.rglob("*.zip"))

@@ -7,6 +7,7 @@ from adoption_kit import ACRE_FEET, everything, file_of, march, proposing
 from building import archive, frame, steady, steady_record, steady_workspace, write_station
 
 from pumpflow.commands.history import what_of
+from pumpflow.schemas.errors import InputError
 
 DAY = 91 * ACRE_FEET
 
@@ -94,3 +95,12 @@ def test_the_row_of_a_revert_says_what_it_undid_in_metres_even_with_the_station_
     assert list(map(what_of, workspace.history(since=1))) == expected
     file_of(workspace).write_text("station =")
     assert list(map(what_of, workspace.history(since=1))) == expected
+
+
+@pytest.mark.parametrize("dry_run", [True, False])
+def test_a_read_only_station_file_is_refused_in_a_dry_run_too(tmp_path, dry_run):
+    workspace = proposing(tmp_path)
+    revision = workspace.adopt("EX", reason="Better").revision
+    file_of(workspace).chmod(0o444)
+    with pytest.raises(InputError, match="is read-only"):
+        workspace.revert(revision, dry_run=dry_run)

@@ -10,7 +10,7 @@ from pumpflow.analysis.attention import StationStatus
 from pumpflow.commands.add import AddOptions, add
 from pumpflow.commands.check import CheckOptions, check
 from pumpflow.commands.stations import StationsOptions, stations
-from pumpflow.commands.status.status import AcknowledgeOptions, acknowledge, status
+from pumpflow.commands.status.status import AcknowledgeOptions, acknowledge, open_items, status
 from pumpflow.flows.schedules import check_schedules
 from pumpflow.schemas.finding import AttentionItem, Findings
 from pumpflow.schemas.result import jsonable
@@ -92,7 +92,10 @@ def kinds(site: Site) -> Reply:
 @change()
 def acknowledge_route(site: Site, *, id: str, dry_run: bool, **given: Any) -> Reply:
     options = from_page(AcknowledgeOptions, given, ids=id)
-    return {} if dry_run else {"revision": acknowledge(site.folder, options).revision}
+    if dry_run:
+        open_items(site.folder.view(), options.ids)
+        return {}
+    return {"revision": acknowledge(site.folder, options).revision}
 
 
 @change()

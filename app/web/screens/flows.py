@@ -1,6 +1,5 @@
 """The Flows screen: a station's or a group's totals by period, and its flows as files."""
 
-import re
 from pathlib import Path
 from typing import Any, Literal
 
@@ -8,18 +7,20 @@ import pyarrow as pa
 
 from pumpflow.analysis.uncertainty import VolumeUncertainty, budget_notes
 from pumpflow.commands.export import ExportOptions, export, formats_for
-from pumpflow.commands.record.archive import has_archive
+from pumpflow.commands.propose import has_readings
+from pumpflow.commands.record.archive import archive_fingerprints, has_archive
 from pumpflow.commands.record.chosen import FlowOptions
 from pumpflow.commands.totals import TotalsOptions, arrow_table, totals
 from pumpflow.commands.uncertainty import UncertaintyOptions, uncertainty
 from pumpflow.formats.writers.export import FormatName, ending_of
 from pumpflow.formats.writers.rows import write_rows
-from pumpflow.plumbing.unit_systems import UnitsName
+from pumpflow.plumbing.unit_systems import UnitsName, common_system
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import ARCHIVE
 from pumpflow.web.forms import from_page
 from pumpflow.web.pages import render
 from pumpflow.web.routes import Reply, Site, question
+from pumpflow.web.transfers import download_name
 
 _MOST_ROWS = 2000
 _STEPS: dict[str, dict[str, Any]] = {"daily": {}, "interval": {"interval": "1h"}, "breakpoints": {"breakpoints": True}}
@@ -37,11 +38,11 @@ def flow_sets(site: Site, *, station: str) -> Reply:
             sets[name] = f"Set {name}" + " (proposed)" * all(member.proposed == name for member in members)
     if members and all(has_archive(view, member) for member in members):
         sets[ARCHIVE] = "The archive"
-    names = [name for member in members for name in member.series_names()]
     return {
         "sets": list(sets.items()),
-        "units": "si" if {member.system for member in members} == {"si"} else "us",
-        "is_empty": bool(names) and not any(map(view.snapshot.matches, names)),
+        "units": common_system(member.system for member in members),
+        "is_empty": bool(members)
+        and not any(has_readings(view, one) or archive_fingerprints(view, one) for one in members),
     }
 
 
@@ -83,14 +84,14 @@ def totals_file(site: Site, *, station: str, format: Literal["csv", "xlsx", "par
         table = table.append_column(units.key(key), pa.array(ends, pa.float64()))
     revised = site.folder.view().revised
     what = "totals" if options.by == "all" else f"totals_by_{options.by}"
-    name = _file_name(station, what, options, f".{format}")
+    name = _name_of_flows(station, what, options, f".{format}")
     return site.downloads.make(name, lambda path: write_rows(table, path, revised, "totals", options.decimals))
 
 
 @question("totals")
 def annual_summary(site: Site, *, station: str, **given: Any) -> Reply:
     options = from_page(TotalsOptions, given, stations=station, by_unit=False)  # it has the units anyway
-    name = _file_name(station, "annual_summary", options, ".html")
+    name = _name_of_flows(station, "annual_summary", options, ".html")
     return site.downloads.make(name, lambda path: totals(site.folder, options.model_copy(update={"report": path})))
 
 
@@ -105,7 +106,7 @@ def export_route(site: Site, *, station: str, format: FormatName, **given: Any) 
 
     what = "breakpoint" if options.breakpoints else given.get("interval") or "daily"
     ending = "_dbhydro" * (format == "dbhydro") + ending_of(format)
-    return site.downloads.make(_file_name(station, f"{what}_flows", options, ending), write)
+    return site.downloads.make(_name_of_flows(station, f"{what}_flows", options, ending), write)
 
 
 def _intervals(site: Site, options: TotalsOptions) -> tuple[dict[str, VolumeUncertainty], list[str]]:
@@ -122,11 +123,11 @@ def _intervals(site: Site, options: TotalsOptions) -> tuple[dict[str, VolumeUnce
     return known, list(budget_notes(found, options.output_units))
 
 
-def _file_name(station: str, what: str, options: FlowOptions, ending: str) -> str:
+def _name_of_flows(station: str, what: str, options: FlowOptions, ending: str) -> str:
     """Return a name such as `S13_daily_flows_set_2009_WY1996_cfs.csv`."""
     rating_set = {None: "in_use", ARCHIVE: ARCHIVE}.get(options.rating_set, f"set_{options.rating_set}")
     period = [f"WY{year}" for year in options.water_years]
     period += [f"{word}_{day}" for word, day in (("from", options.start), ("to", options.end)) if day]
     unit = options.output_units.key("flow_cfs").removeprefix("flow_")
     words = [station, what, *["by_unit"] * options.by_unit, rating_set, *period, unit]
-    return re.sub(r"[^\w-]", "_", "_".join(words)) + ending
+    return download_name(*words, ending=ending)

@@ -13,7 +13,7 @@ from pumpflow.commands.history import HistoryOptions, described, history, status
 from pumpflow.commands.record.view import View, revision_at
 from pumpflow.commands.revert import RevertOptions, revert
 from pumpflow.formats.writers.rows import write_rows
-from pumpflow.plumbing.unit_systems import OutputUnits
+from pumpflow.plumbing.unit_systems import OutputUnits, common_system
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.web.forms import from_page
 from pumpflow.web.pages import render
@@ -63,7 +63,7 @@ def notice(site: Site, **given: Any) -> Reply:
     after = site.folder.at(options.until).view()
     since = revision_at(after.store, options.since)
     stations = stations_touched(after.at(since), after) or list(after.stations.good.values())
-    units = "si" if {station.system for station in stations} == {"si"} else "us"
+    units = common_system(station.system for station in stations)
     settled = {"stations": tuple(station.name for station in stations), "units": units}
 
     def write(path: Path) -> None:

@@ -26,6 +26,7 @@ from pumpflow.commands.impact import (
     review,
 )
 from pumpflow.commands.package import pack, package_path, revision_to_hand_over
+from pumpflow.commands.propose import has_readings
 from pumpflow.commands.record.archive import has_archive, status_of_reload
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.view import View
@@ -33,7 +34,7 @@ from pumpflow.commands.reload import Reloaded, ReloadOptions, reload, why_skippe
 from pumpflow.engine.daily import acre_feet
 from pumpflow.formats.config.what_if import changed_ratings, present_values
 from pumpflow.plumbing.clock import ALWAYS, FOREVER, Span, date_ranges, ranges_of_dates, time_text
-from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName
+from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName, common_system
 from pumpflow.plumbing.wording import count, listed, number
 from pumpflow.reports.fleet import fleet_index
 from pumpflow.reports.impact import impact_report
@@ -64,7 +65,7 @@ def impact_choices(site: Site, *, station: str) -> Reply:
     sets = list(dict.fromkeys([*own.sets, own.in_use]))  # a dated list has a name of its own
     roles = {own.proposed: " (proposed)", own.in_use: " (in use)"}
     return {
-        "has_readings": any(view.snapshot.matches(entry.series) for _, entries in own.gauges() for entry in entries),
+        "has_readings": has_readings(view, own),
         "sets": [{"name": name, "label": name + roles.get(name, "")} for name in sets],
         "has_archive": has_archive(view, own),
         "usual": {"rating_set": own.under_review, "against": ARCHIVE if has_archive(view, own) else own.in_use},
@@ -115,13 +116,13 @@ def _report(view: View, name: str | None, given: dict[str, Any]) -> _Report:
     elif not (view.stations.good or view.stations.broken):
         return _Report([], [], OutputUnits(), None)
     found, errors = ([analyse(view, name, options)], {}) if name else ranked_analyses(view, (), options)
-    is_metric = all(each.station.system == "si" for one in found for each in one.reviews)
+    system = common_system(each.station.system for one in found for each in one.reviews)
     worded = [
         Analysed(_worded(one.impact), [replace(each, impact=_worded(each.impact)) for each in one.reviews])
         for one in found
     ]
     failures = list(map(in_page_terms, about_failures(errors)))
-    return _Report(worded, failures, OutputUnits("si" if is_metric else "us"), own)
+    return _Report(worded, failures, OutputUnits(system), own)
 
 
 def _worded(impact: Impact) -> Impact:
@@ -174,6 +175,9 @@ def reload_route(site: Site, *, station: str, **given: Any) -> Reply:
     before = site.folder.view()
     done = reload(site.folder, from_page(ReloadOptions, given, station=station, all=False))
     assert isinstance(done, Reloaded)  # it is of one station
+    if done.repeated:
+        sentence = f"This reload of {station} is stored already, so nothing more is stored."
+        return _stored(sentence, done.revision, has_package=not done.dry_run) | {"stores_nothing": True}
     if done.dry_run:
         return _preview(
             "impact_reload.html", plan=done._plan, why_skipped=why_skipped, stays_unused=bool(done.config_change)

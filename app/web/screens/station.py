@@ -39,6 +39,7 @@ from pumpflow.schemas.station import METER, Station
 from pumpflow.web.forms import from_page
 from pumpflow.web.pages import render
 from pumpflow.web.routes import Reply, Site, change, question
+from pumpflow.web.transfers import download_name
 from pumpflow.web.wording import in_page_terms
 
 _MOST_FINDINGS, _MOST_ROWS, _MOST_CHANGED_DAYS, _MOST_GAPS, _MOST_FOLLOWED = 2000, 3000, 366, 5, 3
@@ -107,21 +108,19 @@ def plot_file(site: Site, **given: Any) -> Reply:
     def write(file: Path) -> None:
         plot(site.folder, from_page(PlotOptions, given, output=file))
 
-    return site.downloads.make(_file_name(given.get("station"), "plot", "html"), write)
+    return site.downloads.make(download_name(given.get("station"), "plot", ending=".html"), write)
 
 
 @question("plot")
 def readings_file(site: Site, *, series: str, **given: Any) -> Reply:
     options: DrawingOptions = from_page(PlotOptions, given)
-    return _csv_download(site, _file_name(series, "readings", "csv"), drawn_readings(site.folder, options, series))
+    return _csv_download(
+        site, download_name(series, "readings", ending=".csv"), drawn_readings(site.folder, options, series)
+    )
 
 
 def _csv_download(site: Site, name: str, table: pa.Table) -> Reply:
     return site.downloads.make(name, lambda file: write_rows(table, file, date.today(), name))
-
-
-def _file_name(subject: object, what: str, ending: str) -> str:
-    return f"{str(subject).replace('.', '_')}_{what}.{ending}"
 
 
 @question("check")
@@ -147,7 +146,7 @@ def findings_file(site: Site, *, station: str, units: UnitsName = "us") -> Reply
         shown.key("size_ft"): [shown.value("ft", one.size_ft) for one in found],
         "message": [in_page_terms(one.message) for one in found],
     }
-    return _csv_download(site, _file_name(station, "findings", "csv"), pa.table(columns))
+    return _csv_download(site, download_name(station, "findings", ending=".csv"), pa.table(columns))
 
 
 def _findings_by_time(site: Site, station: str) -> tuple[list[Finding], str | None]:
@@ -182,7 +181,7 @@ def day_file(site: Site, *, day: str, **given: Any) -> Reply:
     options = from_page(ExplainOptions, given, date=day)
     lines = EXPLAIN_OUTPUT.text(explain(site.folder, options), options)
     text = in_page_terms("".join(f"{line}\n" for line in lines), "explain")
-    name = _file_name(options.station, str(options.date), "txt")
+    name = download_name(options.station, str(options.date), ending=".txt")
     return site.downloads.make(name, lambda file: file.write_text(text, encoding="utf-8"))
 
 

@@ -2,7 +2,7 @@
 
 import { $, $$, newest, problemsOf, remember, remembered, say, station } from "./shared.js";
 import { ask, download } from "./server.js";
-import { fill, keepTyped, markAsked, onAnswer, onSubmit, showChosen, valuesOf } from "./forms.js";
+import { fill, keepTyped, markAsked, onAnswer, onSubmit, periodNeeded, showChosen, valuesOf } from "./forms.js";
 
 const question = $("#question"), exportForm = $("#export"), turn = newest();
 let formats = {};  // for each step of time, those in which the chosen flows can be had
@@ -39,7 +39,7 @@ async function renew() {
   $("[data-field=by_unit]").hidden = !offered.has_units;
   offerWhatFits();
   remember(valuesOf(question), "replaceState");
-  if (question._period.value === "year" && !valuesOf(question).water_years) return show({ done: "Give a water year." });
+  if (periodNeeded(question)) return show({ done: periodNeeded(question) });
   const reply = await ask("Adding up", "totals", chosenFlows());
   if (isNewest()) show(reply);
 }

@@ -23,6 +23,14 @@ function valueOf(field) {
   return text && "many" in field.dataset ? text.split(";").map(one => one.trim()) : text;
 }
 
+/** A sentence that asks for a period which was chosen but left blank, since that would mean the whole record. */
+export function periodNeeded(form, { needsBothDates = false } = {}) {
+  const { start, end, water_years } = valuesOf(form), period = form.elements._period.value;
+  if (period === "year" && !water_years) return "Give a water year.";
+  const hasDates = needsBothDates ? start && end : start || end;
+  return period === "dates" && !hasDates ? "Give the first and the last day." : "";
+}
+
 export function fill(form, values) {
   for (const field of fieldsOf(form).filter(one => one.name in values && one.type !== "file")) {
     const value = values[field.name] ?? "";

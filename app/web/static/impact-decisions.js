@@ -1,15 +1,7 @@
 // The dialogs of the Impact screen: adopting a rating set, reloading an archive and approving flows.
 
 import { $, $$, element, station } from "./shared.js";
-import { offer } from "./forms.js";
-
-/** Without this, a period that was chosen but left blank would mean the whole record. */
-function periodNeeded(dialog, { start, end, water_years }, needsBothDates) {
-  const period = $("form", dialog).elements._period.value;
-  if (period === "year" && !water_years) return "Give the water year.";
-  const hasDates = needsBothDates ? start && end : start || end;
-  return period === "dates" && !hasDates ? "Give the first and the last day." : "";
-}
+import { offer, periodNeeded } from "./forms.js";
 
 function adopt({ rating_set }, then) {
   const about = `Put set ${rating_set} in use.`, fixed = { stations: [station], rating_set };
@@ -24,7 +16,7 @@ function reload({ rating_set, period, hasArchive }, then) {
   return offer(dialog, {
     about: `Publish the flows of set ${rating_set} ${how}, and make the package to hand over.`,
     label: "Publishing", route: "reload", fixed: { station, rating_set }, values: period, then,
-    needs: typed => periodNeeded(dialog, typed, false),
+    needs: () => periodNeeded($("form", dialog)),
   });
 }
 
@@ -34,7 +26,7 @@ function approve({ period }, then) {
     about: "Freeze the daily flows of the set in use. Exports then keep them, whatever changes later.",
     label: "Approving", route: "approve", fixed: { station }, then,
     values: period._period === "all" ? { _period: "dates" } : period,
-    needs: typed => periodNeeded(dialog, typed, true),
+    needs: () => periodNeeded($("form", dialog), { needsBothDates: true }),
   });
 }
 

@@ -1,18 +1,17 @@
 // The Impact screen: the report on a station, a group or the fleet, which follows the form beside it.
 
-import {
-  $, $$, button, link, newest, problemsOf, queryOf, remember, remembered, say, station,
-} from "./shared.js";
-import { ask, download, waiting } from "./server.js";
-import { fill, markAsked, onSubmit, valuesOf } from "./forms.js";
+import { $, button, link, newest, problemsOf, queryOf, remember, remembered, say, station } from "./shared.js";
+import { ask, download } from "./server.js";
+import { fill, markAsked, onAnswer, periodNeeded, valuesOf } from "./forms.js";
 import { DECISIONS } from "./impact-decisions.js";
 import { fillWhatIf, showRatingsOf, whatIf } from "./impact-what-if.js";
 import { downloadPackage, showPending } from "./pending.js";
+import { showReport } from "./report.js";
 
-const TYPING_MS = 500;
 const OPTIONS = ["rating_set", "against", "start", "end", "water_years", "threshold_pct", "include_not_pumped"];
 const form = $("#question"), turn = newest(), isOfAStation = Boolean($("#what-if"));
-let choices = { usual: {} }, proposing = [], timer;
+let choices = { usual: {} }, proposing = [];
+const stopWaiting = onAnswer(form, compare, onChange);
 
 function asked() {
   const values = valuesOf(form);
@@ -58,38 +57,34 @@ async function readChoices() {
 
 /** Nothing can be done with a report that the form has left behind. Returns a test of being the newest. */
 function outdateReport() {
-  clearTimeout(timer);
+  stopWaiting();
   $("#actions").disabled = true;
   $("#report").ariaBusy = true;
   return turn();
 }
 
-async function showReport() {
-  const isNewest = outdateReport();
-  const reply = await ask("Comparing", "impact", { station, ...asked() });
-  await waiting("Drawing", () => plotlyStarted);
+async function compare() {
+  const isNewest = outdateReport(), need = periodNeeded(form);
+  const reply = need ? {} : await ask("Comparing", "impact", { station, ...asked() });
   if (!isNewest()) return;
   markAsked(form, reply);
-  say($("#problems"), { ...problemsOf(reply), cure: reply.isLost && button("Try again", showReport) });
+  say($("#problems"), { ...problemsOf(reply), done: need, cure: reply.isLost && button("Try again", compare) });
   proposing = reply.proposing;
-  $$(".js-plotly-plot").forEach(chart => Plotly.purge(chart));
-  Object.assign($("#report"), { innerHTML: reply.report ?? "", ariaBusy: false });
   Object.assign($("#actions"), { innerHTML: reply.actions ?? "", disabled: false });
-  await waiting("Drawing", () => drawCharts($("#report")));
+  await showReport(reply.report, isNewest);
 }
 
-function onChange(delay) {
+function onChange() {
   if (isOfAStation) showRatingsOf(form.rating_set.value);
   rememberForm();
   outdateReport();
-  timer = setTimeout(showReport, delay);
 }
 
 async function start() {
   outdateReport();
   if (isOfAStation && !await readChoices()) return;
   fillFromAddress();
-  await showReport();
+  await compare();
 }
 
 function afterDecision({ done, revision, has_package }) {
@@ -110,12 +105,11 @@ function onAction({ target: { dataset } }) {
   DECISIONS[dataset.open]({ rating_set, period, hasArchive: choices.has_archive, proposing }, afterDecision);
 }
 
-form.oninput = ({ target }) => onChange(target.matches("select, [type=checkbox], [type=radio]") ? 0 : TYPING_MS);
-onSubmit(form, () => onChange(0));
 $("#actions").onclick = onAction;
 $("#undo-what-if")?.addEventListener("click", () => {
   fillWhatIf([]);
-  onChange(0);
+  onChange();
+  compare();
   $("#what-if fieldset:not([hidden]) input").focus();
 });
 start();

@@ -1,23 +1,21 @@
 // The Meters screen.
 
 import { $, $$, addressOf, link, newest, remember, remembered, say, station, system } from "./shared.js";
-import { ask, download, waiting } from "./server.js";
-import { fill, markAsked, offer, onAnswer, valuesOf } from "./forms.js";
+import { ask, download } from "./server.js";
+import { fill, markAsked, offer, onAnswer, periodNeeded, valuesOf } from "./forms.js";
+import { showReport } from "./report.js";
 
 const form = $("#question"), turn = newest();
 const asked = () => ({ ...valuesOf(form), station, units: system });
 
 async function show() {
-  const isNewest = turn();
-  const reply = await ask("Comparing", "meters", asked());
-  await waiting("Drawing", () => plotlyStarted);
+  const isNewest = turn(), need = periodNeeded(form);
+  const reply = need ? {} : await ask("Comparing", "meters", asked());
   if (!isNewest()) return;
-  say($("#said"), { error: reply.error });  // The report has the warnings.
+  say($("#said"), { done: need, error: reply.error });  // The report has the warnings.
   markAsked(form, reply);
   $("#actions").hidden = !reply.html;
-  $$(".js-plotly-plot").forEach(chart => Plotly.purge(chart));
-  $("#report").innerHTML = reply.html ?? "";
-  await waiting("Drawing", () => drawCharts($("#report")));
+  await showReport(reply.html, isNewest);
 }
 
 function propose() {

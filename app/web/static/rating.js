@@ -1,11 +1,12 @@
 // The Rating screen.
 
 import { $, $$, addressOf, button, link, newest, say, station } from "./shared.js";
-import { ask, download, waiting, withFiles } from "./server.js";
+import { ask, download, withFiles } from "./server.js";
 import { fill, keepTyped, previewed, valuesOf } from "./forms.js";
+import { showReport } from "./report.js";
 import { fileList, tableFile } from "./study-files.js";
 
-const form = $("#study"), report = $("#report"), drawing = newest();
+const form = $("#study"), drawing = newest();
 
 async function showRatings() {
   const reply = await ask("Reading the ratings", "ratings", { station });
@@ -53,11 +54,7 @@ async function showTrial(reply) {
   }
   $("#downloads").hidden = !reply.report;
   $("[data-download=rating_study]").hidden = form._how.value === "files";
-  $$(".js-plotly-plot", report).forEach(chart => Plotly.purge(chart));
-  report.innerHTML = reply.report ?? "";
-  if (!reply.report) return;
-  await waiting("Drawing", () => plotlyStarted);
-  if (isNewest()) await waiting("Drawing", () => drawCharts(report));
+  await showReport(reply.report, isNewest);
 }
 
 function startForm({ answers, of_units: ofUnits }) {

@@ -2,6 +2,7 @@
 
 import { $, button, element, newest, say, system } from "./shared.js";
 import { ask, download, withFiles } from "./server.js";
+import { fill } from "./forms.js";
 
 /**
  * Shows what the file chosen in one of rating.html's `table_file` holds, and calls `changed` once it has.
@@ -11,14 +12,28 @@ export function tableFile(part, changed) {
   const kind = part.dataset.table, input = $("[type=file]", part), place = $("[data-columns]", part), turn = newest();
   let file, need = "";
 
-  async function read(answers = {}) {
-    const isNewest = turn(), asked = { kind, system, upload: file, speed_unit: input.form.speed_unit.value, ...answers };
+  // Only the answers that the user gave are kept, so every other field follows the server's newest guess.
+  const keyOf = (...sheet) => JSON.stringify([location.pathname, kind, file.name, file.size, file.lastModified, ...sheet]);
+  const kept = key => JSON.parse(sessionStorage.getItem(key)) ?? {};
+  const chosenSheet = () => kept(keyOf())[`${kind}_sheet`] ?? "";
+  const typed = () => (file ? kept(keyOf(chosenSheet())) : {});
+
+  function keep({ name, value }) {
+    const key = name === `${kind}_sheet` ? keyOf() : keyOf(chosenSheet());
+    sessionStorage.setItem(key, JSON.stringify({ ...kept(key), [name]: value }));
+  }
+
+  async function read() {
+    const isNewest = turn(), where = file && { sheet: chosenSheet(), first_line: typed()[`${kind}_first_line`] };
+    const asked = { kind, system, upload: file, speed_unit: input.form.speed_unit.value, ...where };
     need = file ? `Reading ${file.name}…` : "";
     $("[data-remove]", part).hidden = !file;
     const reply = file ? await withFiles(asked, sent => ask("Reading the file", "study_columns", sent)) : {};
     if (!isNewest()) return;
     const focused = place.contains(document.activeElement) && document.activeElement.name;
     say(place, reply);
+    const { [`${kind}_first_line`]: asAsked, ...answers } = typed();  // the reply has the first line that was used
+    fill(input.form, answers);
     if (focused) input.form.elements[focused]?.focus();
     if (reply.error) need = `${file.name} cannot be read. Choose another file.`;
     else need = file && !$("fieldset", place) ? `Choose the sheet of ${file.name} that holds the ${kind}.` : "";
@@ -32,10 +47,8 @@ export function tableFile(part, changed) {
   }
 
   input.oninput = () => { [file] = input.files; return read(); };
-  place.onchange = ({ target }) => {
-    if (!target.dataset.reread) return;
-    return read({ sheet: input.form.elements[`${kind}_sheet`]?.value, [target.dataset.reread]: target.value });
-  };
+  place.oninput = ({ target }) => keep(target);
+  place.onchange = ({ target }) => { if ("reread" in target.dataset) read(); };
   $("[data-remove]", part).onclick = () => { input.focus(); return clear(); };
   $("[data-example]", part).onclick = () => download("Making the example", "study_example", { kind, system });
   return { needs: () => (part.closest("[hidden]") ? "" : need), clear };

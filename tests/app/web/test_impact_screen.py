@@ -95,7 +95,7 @@ def test_a_reload_stores_the_days_that_it_showed_and_is_pending_until_it_is_undo
         "from 2021-03-04 to 2021-03-05: Reload: set new gives 21.98% more water than the arch"
     )
     dialog.get_by_role("radio", name="Water year").check()
-    expect(dialog).to_contain_text("Give the water year.")
+    expect(dialog).to_contain_text("Give a water year.")
     expect(button(dialog, "Reload")).to_be_disabled()
     dialog.locator("[name=water_years]").fill("2021")
     expect(dialog.get_by_role("row", name="To publish")).to_have_text(re.compile(r"10\s+2021-03-01 to 2021-03-10"))
@@ -235,3 +235,12 @@ def test_a_what_ifs_fields_have_the_files_values_which_change_nothing(tmp_path, 
     assert present_values(station) == {1: fields}
     changes = [f"{key}@1={value}" for key, value in fields.items() if value]
     assert [one.model_dump() for one in changed_ratings(station, "old", changes)] == [station.ratings[0].model_dump()]
+
+
+def test_a_blank_water_year_is_asked_for_and_is_not_the_whole_record(page):
+    page.open("/impact/EX")
+    expect(page.locator("#report")).not_to_be_empty()
+    page.locator("#question").get_by_role("radio", name="Water year").check()
+    expect(page.locator("#problems")).to_contain_text("Give a water year.")
+    expect(page.locator("#report")).to_be_empty()
+    expect(page.locator("#actions")).to_be_empty()

@@ -26,6 +26,9 @@ def test_the_meters_are_seen_downloaded_and_proposed_from(tmp_path):
         page.open("/meters/EX")
         expect(page.locator("#report")).to_contain_text("The metered volume is 0.85")  # (31 × 0.9 + 28 × 0.8) / 59
         page.select_option("[name=by]", "month")
+        page.get_by_role("radio", name="Water year").check()
+        expect(page.locator("#said")).to_contain_text("Give a water year.")
+        expect(page.locator("#report")).to_be_empty()
         page.get_by_role("radio", name="Dates").check()
         page.fill("[name=end]", "1985-01-31")
         expect(page.locator("#report")).to_contain_text("The metered volume is 0.900 of the rated")

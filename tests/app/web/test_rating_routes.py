@@ -223,3 +223,11 @@ def test_an_uploaded_study_can_name_no_file_that_did_not_come_with_it(tmp_path, 
         assert ("was not uploaded with it" in reply["error"], reply["options"]) == (True, ["study_files"])
         assert not {"report", "download", "preview"} & reply.keys()
     assert everything(workspace) == before
+
+
+def test_a_design_speed_that_is_no_number_is_named_once(screen):
+    assert screen.form(design_speed="inf")["error"].startswith("“Design speed” is inf")
+
+
+def test_a_stations_name_keeps_its_case(tmp_path):
+    assert "mine has no readings" in Screen(write_station(tmp_path, station="mine")).form(station="mine")["html"]

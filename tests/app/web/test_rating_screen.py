@@ -104,3 +104,20 @@ def test_a_read_only_workbench_shows_the_ratings_and_no_form(workspace):
         page.open("/rating/EX")
         expect(page.locator("#ratings")).to_contain_text("In use: old")
         expect(page.locator("form")).to_have_count(0)
+
+
+def test_the_answers_on_a_files_columns_outlast_another_first_line_and_a_new_page(page, tmp_path):
+    file = makers_workbook(tmp_path / "Acme.xlsx")
+    page.open("/rating/EX")
+    page.set_input_files("[name=pump_curve]", file)
+    page.select_option("[name=curve_column_0]", "tsh_ft")
+    page.fill("[name=curve_skip_lines]", "9-10")
+    page.fill("[name=curve_first_line]", "6")
+    page.keyboard.press("Tab")
+    for _ in range(2):
+        expect(page.locator("fieldset.columns")).to_contain_text("Read 4 rows")
+        expect(page.locator("[name=curve_column_0]")).to_have_value("tsh_ft")
+        expect(page.locator("[name=curve_skip_lines]")).to_have_value("9-10")
+        page.reload()
+        expect(page.locator("#study")).to_be_visible()
+        page.set_input_files("[name=pump_curve]", file)
