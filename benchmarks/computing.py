@@ -57,7 +57,7 @@ def kernel(bench: Bench) -> None:
 
 
 def recompute(bench: Bench) -> None:
-    for duty, target in ((0.25, 5.5), (0.05, 4.5), (1.0, 4.5)):
+    for duty, target in ((0.25, 5.5), (0.05, 3.5), (1.0, 7.5)):
         workspace = bench.station(duty)
         flows = workspace.daily("BENCH")["flow_cfs"]
         # The slow peers run once. Any that comes near the fastest then joins the race.

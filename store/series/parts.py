@@ -70,16 +70,13 @@ class Extent(NamedTuple):
     any_status: int  # the bits set on some row
     all_status: int  # the bits set on every row
     marks: tuple[Mark, ...] | None = None  # the codes and qualities of its run's values. Formats 1 and 2 kept none
-    # The least and greatest value as stored. None if all are missing, and in formats 1 to 3, which kept none.
-    extremes: tuple[float, float] | None = None
     run: int = 0  # the first row of the run that it is part of
 
     @classmethod
     def from_json(cls, row: list[Any]) -> "Extent":
         made = cls(*row)
         marks = None if made.marks is None else tuple(map(Mark._make, made.marks))
-        extremes = made.extremes and (made.extremes[0], made.extremes[1])
-        return made._replace(first=tuple(row[3]), last=tuple(row[4]), marks=marks, extremes=extremes)
+        return made._replace(first=tuple(row[3]), last=tuple(row[4]), marks=marks)
 
     @property
     def size(self) -> int:
@@ -179,9 +176,7 @@ def _extent_of(file: str, start: int, readings: Readings, marks: tuple[Mark, ...
 
     missing = int(np.count_nonzero(status & MISSING))
     bits = int(np.bitwise_or.reduce(status)), int(np.bitwise_and.reduce(status))
-    known = value[status & MISSING == 0] if missing else value
-    extremes = (float(known.min()), float(known.max())) if len(known) else None
-    return Extent(file, start, start + len(time), edge(0), edge(-1), missing, *bits, marks, extremes)
+    return Extent(file, start, start + len(time), edge(0), edge(-1), missing, *bits, marks)
 
 
 def read_table(objects: Objects, rows: Rows | Extent, columns: Sequence[str] | None = None) -> Any:
@@ -228,15 +223,12 @@ def rejoined(extents: Iterable[Extent]) -> list[Extent]:
 
 
 def _joined(head: Extent, tail: Extent) -> Extent:
-    known = [part.extremes for part in (head, tail) if part.missing < part.size]
-    values = [value for extremes in known for value in extremes or ()]
     return head._replace(
         stop=tail.stop,
         last=tail.last,
         missing=head.missing + tail.missing,
         any_status=head.any_status | tail.any_status,
         all_status=head.all_status & tail.all_status,
-        extremes=(min(values), max(values)) if known and all(known) else None,
     )
 
 
