@@ -58,7 +58,7 @@ class Outlook(Result):
         if self.kept:
             yield f"Set {self.rating_set} also keeps its earlier ratings of {listed(self.kept, 4, '; ')}."
         if self.unproposed:
-            yield f"Set {self.unproposed} stays in the file, but is no longer proposed."
+            yield f"The proposal replaces set {self.unproposed}, which stays in the file."
 
     def about_approved_days(self) -> str | None:
         if not self.approved_days:

@@ -54,17 +54,17 @@ class UndoPreview(Result):
 
     def cautions(self) -> Iterator[str]:
         if self.removes_every_reading:
-            yield "Every reading in the record goes, since no other load stands."
+            yield "Every reading in the record would go, since no other load stands."
         elif self.series_removed:
-            yield f"Every reading of {listed(self.series_removed)} goes."
+            yield f"Every reading of {listed(self.series_removed)} would go."
         for number in self.withdraws:
-            yield f"The package of revision {number} is withdrawn. Send none of it, and recall what was sent."
+            yield f"The package of revision {number} would be withdrawn, and what was sent of it must be recalled."
 
     def remarks(self) -> Iterator[str]:
         if self.series_changed:
-            yield f"The stored readings of {listed(self.series_changed)} change."
+            yield f"The stored readings of {listed(self.series_changed)} would change."
         if not self.effects:
-            yield "No station's flows, archive, approvals or file change."
+            yield "No station's flows, archive, approvals or file would change."
 
 
 class Reverted(Result):

@@ -82,7 +82,7 @@ def _copy(source: Traversable, target: Path) -> list[Path]:
 def _init_text(made: NewWorkspace, options: InitOptions) -> Lines:
     where = "this folder" if made.workspace == Path() else made.workspace
     yield f"Made a workspace in {where}. Next, in it:"
-    yield f"  1. Describe your station in {_EXAMPLE_FILE}, and rename the file."
+    yield f"  1. Describe your station in {_EXAMPLE_FILE} and rename the file, or use `pumpflow add`."
     yield "  2. pumpflow load FILE..."
     yield "  3. pumpflow check"
 

@@ -23,7 +23,7 @@ def test_undoing_the_first_load_says_that_every_reading_goes_and_stores_nothing(
     assert (found.revision, found.dry_run, found.preview.removes_every_reading) == (None, True, True)
     [effect] = found.preview.effects
     assert tallies(effect.flows) == tallies(effect.archive) == [("lost", 10, -910)]
-    assert "Every reading in the record goes" in cli("revert", 1, "--dry-run").out
+    assert "Every reading in the record would go" in cli("revert", 1, "--dry-run").out
     in_metres = json.loads(cli("revert", 1, "--dry-run", "--json", "--units", "si").out)["preview"]["effects"][0]
     assert in_metres["flows"]["volume_lost_m3"] == pytest.approx(910 * 86_400 * 0.3048**3)
     assert everything(workspace) == before
@@ -36,7 +36,7 @@ def test_undoing_a_load_keeps_approved_and_reloaded_days_and_names_the_series_th
     workspace.approve("EX", start=march(1), end=march(3), reason="Done")
     workspace.reload("EX", "new", start=march(9), end=march(10), reason="Better")
     preview = workspace.revert(2, dry_run=True).preview
-    assert list(preview.cautions()) == ["Every reading of HW, N1, Q, TW goes."]
+    assert list(preview.cautions()) == ["Every reading of HW, N1, Q, TW would go."]
     [effect] = preview.effects
     assert (tallies(effect.flows), tallies(effect.archive)) == ([("lost", 7, -7 * 91)], [("lost", 8, -8 * 91)])
     assert "no stored series is named HW" in effect.problem

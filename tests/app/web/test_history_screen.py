@@ -106,12 +106,12 @@ def test_an_undo_says_beforehand_what_it_does_and_afterwards_what_it_undid(tmp_p
         page.open("/history")
         dialog = dialog_of(page, "Undo revision 1")
         expect(dialog.locator(".caution b")).to_have_text(
-            "Every reading in the record goes, since no other load stands."
+            "Every reading in the record would go, since no other load stands."
         )
         shows_row(dialog, "Flows in use", "lost", "10", f"−{910 * ACRE_FEET:,.2f}")
         dialog = dialog_of(page, "Undo revision 2")
         shows_row(dialog, "Archive", "changed", "8", f"−{8 * 20 * ACRE_FEET:.2f}")
-        expect(dialog).to_contain_text("The package of revision 2 is withdrawn")
+        expect(dialog).to_contain_text("The package of revision 2 would be withdrawn")
         assert len(workspace.history()) == 2
         dialog.get_by_role("button", name="Undo", exact=True).click()
         expect(page.locator("[data-revision='3']")).to_contain_text("That took back the reload: EX, set new, 8 days")
