@@ -13,6 +13,8 @@ from pumpflow.plumbing.wording import count
 from pumpflow.schemas.result import jsonable, jsonable_in
 
 if TYPE_CHECKING:
+    import pyarrow as pa
+
     from pumpflow.commands.options import UnitsOptions
     from pumpflow.plumbing.unit_systems import OutputUnits
 
@@ -64,13 +66,14 @@ def list_of_dates(title: str, days: Iterable[date]) -> Lines:
     yield from (f"  {dates}" for dates in ranges_of_dates(days))
 
 
-def save_rows(rows: Sequence[Mapping[str, Any]], path: Path) -> None:
-    """Write rows of plain values as a table, in the format that the path's ending names."""
+def save_rows(rows: "Sequence[Mapping[str, Any]] | pa.Table", path: Path) -> None:
+    """Write a table, or rows of plain values, in the format that the path's ending names."""
     import pyarrow as pa
 
     from pumpflow.formats.writers.rows import write_rows
 
-    write_rows(pa.Table.from_pylist(list(map(dict, rows))), path, date.today(), "table")
+    table = rows if isinstance(rows, pa.Table) else pa.Table.from_pylist(list(map(dict, rows)))
+    write_rows(table, path, date.today(), "table")
 
 
 def wrote_rows(file: object, rows: int) -> str:

@@ -10,6 +10,8 @@ from functools import partial
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+import pyarrow as pa
+
 from pumpflow.commands.text import save_rows
 from pumpflow.plumbing.files import file_stem
 from pumpflow.schemas.errors import InputError
@@ -89,8 +91,8 @@ class Downloads:
         self._files[key] = file
         return {"download": key}
 
-    def table(self, name: str, rows: Sequence[Mapping[str, Any]]) -> dict[str, str]:
-        """Have some rows of plain values written in the format of the name's ending."""
+    def table(self, name: str, rows: Sequence[Mapping[str, Any]] | pa.Table) -> dict[str, str]:
+        """Have a table, or some rows of plain values, written in the format of the name's ending."""
         return self.make(name, partial(save_rows, rows))
 
     def take(self, key: str) -> Path | None:

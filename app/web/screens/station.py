@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from datetime import date
 from itertools import islice
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -28,7 +27,6 @@ from pumpflow.commands.record.view import View
 from pumpflow.engine.gauges import STAGES
 from pumpflow.engine.series import Series, read_whole
 from pumpflow.flows.schedules import check_schedules
-from pumpflow.formats.writers.rows import write_rows
 from pumpflow.plumbing.clock import BLOCK_MS, DAY_MS, FOREVER, date_ranges, span_text, to_date, to_ms
 from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName
 from pumpflow.plumbing.wording import listed
@@ -114,13 +112,9 @@ def plot_file(site: Site, **given: Any) -> Reply:
 @question("plot")
 def readings_file(site: Site, *, series: str, **given: Any) -> Reply:
     options: DrawingOptions = from_page(PlotOptions, given)
-    return _csv_download(
-        site, download_name(series, "readings", ending=".csv"), drawn_readings(site.folder, options, series)
+    return site.downloads.table(
+        download_name(series, "readings", ending=".csv"), drawn_readings(site.folder, options, series)
     )
-
-
-def _csv_download(site: Site, name: str, table: pa.Table) -> Reply:
-    return site.downloads.make(name, lambda file: write_rows(table, file, date.today(), name))
 
 
 @question("check")
@@ -146,7 +140,7 @@ def findings_file(site: Site, *, station: str, units: UnitsName = "us") -> Reply
         shown.key("size_ft"): [shown.value("ft", one.size_ft) for one in found],
         "message": [in_page_terms(one.message) for one in found],
     }
-    return _csv_download(site, download_name(station, "findings", ending=".csv"), pa.table(columns))
+    return site.downloads.table(download_name(station, "findings", ending=".csv"), pa.table(columns))
 
 
 def _findings_by_time(site: Site, station: str) -> tuple[list[Finding], str | None]:
