@@ -300,7 +300,8 @@ def _scaled(rating: Rating, meter: MeterDays, ran: Ints, unit: int) -> tuple[Rat
         metered=True,
     )
     source = f"set {rating.set} times {factor:.4f}, by meter {meter.name}, {to_date(dated[0])} to {to_date(dated[-1])}"
-    return rating.scaled(factor).model_copy(update={"gauged": gauged, "source": source}), f"{factor:.4f}"
+    evidence = {"gauged": gauged, "source": source, "estimate": False}
+    return rating.scaled(factor).model_copy(update=evidence), f"{factor:.4f}"
 
 
 def _doubts(meter: MeterDays, equations: _Equations) -> Iterator[tuple[int, float, int, str]]:

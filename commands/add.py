@@ -94,7 +94,7 @@ def _keys_of(options: AddOptions) -> dict[str, Any]:
         **keys,
         **{key: f"{name}_{ending}" for key, ending in series.items() if ending},
         "units": [{"name": str(n), role: f"{name}_{letter}{n}"} for n in range(1, options.pumps + 1)],
-        "ratings": [rating | ({} if is_on_off else speeds) | {"source": "Nominal capacity"}],
+        "ratings": [rating | ({} if is_on_off else speeds) | {"estimate": True, "source": "Nominal capacity"}],
     }
 
 

@@ -243,6 +243,8 @@ class Window:
             return layout.Speed._make(column[rows] for column in self.speeds[drive])
 
         speed, others = within(self.inputs.drives[unit]), self.inputs.other_drives[unit]
+        if period.rating and period.rating.estimate:  # A stop is a stop under any rating.
+            speed = speed._replace(status=speed.status | (speed.value > 0) * np.uint8(status.ESTIMATED))
         needed = [others[role] for role in (period.rating.inputs if period.rating else ())]
         if not (siphon := others.get("siphon")) and not needed:
             return speed, _NO_INPUTS

@@ -62,7 +62,10 @@ FLAGS = {
     "below_no_flow": (BELOW_NO_FLOW, "a unit turned too slowly to move water"),
     "capped": (CAPPED, "the equation gave more than 1.5 times the flow at zero head"),
     "corrected": (CORRECTED, "a correction of one of its series covers some of the day"),
-    "estimated": (ESTIMATED, "a reading with code E, a sparse stage, a doubtful unit or an extended table was used"),
+    "estimated": (
+        ESTIMATED,
+        "a reading with code E, a sparse stage, a doubtful unit, an extended table or an estimated rating was used",
+    ),
     "implausible": (IMPLAUSIBLE, "a reading that cannot be true was not used"),
     "long_hold": (LONG_HOLD, "a running speed or an open siphon was held for longer than max_hold_days"),
     "negative_head": (NEGATIVE_HEAD, "the headwater stood above the outlet"),

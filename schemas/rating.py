@@ -93,6 +93,7 @@ class Rating(Model):
     degrees_of_freedom: Count | None = None
     gauged: Gauged | None = None
     fitted_to_gaugings: Annotated[bool, Field(strict=True)] = False
+    estimate: Annotated[bool, Field(strict=True)] = False  # whether it is a guess, whose flows are flagged
     source: str | None = None
 
     @property

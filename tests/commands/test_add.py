@@ -36,3 +36,11 @@ def test_a_dry_run_writes_nothing_and_no_station_is_overwritten(workspace, cli):
     assert cli(*words).out.startswith("Wrote config/stations/P.toml. Next, load its headwater P_H, tailwater P_T")
     with pytest.raises(InputError, match="p is the name of a station"):
         workspace.add("p", **ANSWERS, logs="on/off")
+
+
+@pytest.mark.parametrize(("reading", "qualifier"), [(1, "E"), (0, "")])
+def test_a_nominal_capacity_gives_estimates_but_a_stop_is_a_stop(workspace, reading, qualifier):
+    added = workspace.add("P", **ANSWERS, logs="on/off")
+    workspace.load(pd.concat(steady(name, reading) for name in added.series))
+    assert list(workspace.daily("P")["qualifier"]) == [qualifier] * 10
+    assert ("an estimated rating" in str(workspace.explain("P", "2021-03-02").reasons)) == bool(reading)

@@ -231,6 +231,14 @@ FORMS = [
 ]
 
 
+def test_a_guess_that_a_meter_has_scaled_is_no_estimate(tmp_path):
+    meters, guess = {"Q1": wavering(91 * 0.9 * DAYTIME)}, RATING | {"estimate": True}
+    workspace = metered_station(tmp_path, TIME, [DAYTIME], meters, ratings=[guess])
+    workspace.meters("EX", propose="m")
+    days = [workspace.daily("EX", name, start="1985-01-04", end="1985-01-04") for name in (RATING["set"], "m")]
+    assert [day["qualifier"][0] for day in days] == ["E", ""]
+
+
 @pytest.mark.parametrize("rating", FORMS)
 def test_a_proposal_scales_each_form_and_is_adopted(tmp_path, rating):
     spare = DAYTIME & during(3, 4)

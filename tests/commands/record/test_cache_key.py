@@ -35,7 +35,7 @@ OF_STATION |= {"datum_offsets": {"N2000": 0.3}, "max_speed_gap_hours": 2}
 OF_UNIT |= {"lowest_running_speed": 1100}
 OF_CASE_8 = {"a": 90, "b": -2, "c": 3, "design_rpm": 900, "from": DAY, "until": DAY, "invert_ft": 3, "diameter_ft": 1}
 OF_CASE_8 |= {"no_flow_rpm": 999, "max_rpm": 1500, "negative_head": "clamp", "head_range_ft": [0, 1]}
-OF_CASE_8 |= {"design_head_range_ft": [0, 1]}
+OF_CASE_8 |= {"design_head_range_ft": [0, 1], "estimate": True}
 DECIDING = {
     **{f"station.{key}": {key: value} for key, value in OF_STATION.items()},
     **{f"unit.{key}": of_unit(0, **{key: value}) for key, value in OF_UNIT.items()},
