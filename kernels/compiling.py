@@ -27,6 +27,7 @@ C = TypeVar("C", bound=type)
 # divisions, which would stop loops from vectorising. Without Numba's runtime a kernel cannot make an array,
 # but counts no references, and can be loaded without the compiler.
 _OPTIONS = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_CACHE_SETTING = threading.Lock()  # for `numba.config.CACHE_DIR`, since threads make kernels as they meet equations
 
 
 def step(function: F) -> F:
@@ -44,11 +45,12 @@ def kernel(function: F) -> F:
     compiled = numba.njit(**_OPTIONS)(function)
     if folder := _cache_folder():
         # Numba reads this setting here and not again, so the user's own Numba code is not affected.
-        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            compiled._cache = _MachineCode(function)
-        finally:
-            numba.config.CACHE_DIR = theirs
+        with _CACHE_SETTING:
+            theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+            try:
+                compiled._cache = _MachineCode(function)
+            finally:
+                numba.config.CACHE_DIR = theirs
     return cast(F, compiled)
 
 
