@@ -8,7 +8,7 @@ import json
 import os
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from itertools import accumulate
+from itertools import accumulate, count
 from pathlib import Path
 
 import xxhash
@@ -17,7 +17,8 @@ from pumpflow.plumbing.files import may_be_busy, retry_if_busy, temporary_name
 from pumpflow.schemas.errors import StoreError
 from pumpflow.schemas.result import jsonable
 
-_MOST_HELD_BYTES = 64 << 20
+_MOST_HELD_BYTES, _CHUNK_BYTES = 64 << 20, 16 << 20
+_MISMATCH = "is damaged: its checksum does not match"
 _SHORT_CHECKSUM = 16  # digits
 
 
@@ -75,7 +76,7 @@ def read_checked(path: Path, expected: str, offset: int = 0, size: int | None = 
     """Read a file or a range of it, whose checksum must be `expected`, in full or in its short form."""
     data = read_file(path, offset, size)
     if expected not in (found := checksum(data), found[:_SHORT_CHECKSUM]):
-        raise damaged(path, "is damaged: its checksum does not match")
+        raise damaged(path, _MISMATCH)
     return data
 
 
@@ -140,6 +141,16 @@ class Objects:
         if held := self._held.get(name):
             return held
         return read_checked(self.find(name), name.partition(".")[0], *map(int, name.split("@")[1:3]))
+
+    def check(self, file: str) -> None:
+        """Raise `StoreError` unless a whole file has its checksum. It need not fit in memory."""
+        path, whole = self.find(file), xxhash.xxh3_128()
+        for offset in count(0, _CHUNK_BYTES):
+            whole.update(chunk := read_file(path, offset, _CHUNK_BYTES))
+            if len(chunk) < _CHUNK_BYTES:
+                break
+        if whole.hexdigest() != file.partition(".")[0]:
+            raise damaged(path, _MISMATCH)
 
     def stage(self, data: bytes | memoryview, suffix: str) -> str:
         """Write a new object to the staging folder, and return its name."""

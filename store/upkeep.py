@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 
 from pumpflow.plumbing.files import TEMPORARY_GLOB, files_under, listing, local_owner
@@ -51,7 +52,7 @@ class Survey:
     def read_objects(self, names: Iterable[str]) -> None:
         for name in in_steps(list(names)):
             with self._noting_fault(name):
-                self.store.objects.read(name)
+                self.store.objects.check(file_of(name))
 
     def claim(self, revision: Revision) -> None:
         """Add to the survey every stored file that a revision refers to, directly or through its index."""
@@ -76,10 +77,11 @@ class Survey:
         """Add the files of these series and of the revision's loads, each with all the series that it holds."""
         self._series |= series
         users, unread = defaultdict[str, set[str]](set), list[str]()
+        read = lru_cache(self.store.objects.read)  # series share objects
         for key, entry in series.items():
             users[file_of(entry.extents)].add(key)
             try:
-                for extent in StoredSeries.from_index(self.store.objects, entry).extents:
+                for extent in StoredSeries.from_index(self.store.objects, entry, read(entry.extents)).extents:
                     users[extent.file].add(key)
             except StoreError:
                 unread.append(entry.extents)

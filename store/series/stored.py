@@ -65,8 +65,9 @@ class StoredSeries:
     meanings: tuple[tuple[str, str], ...] | None = None  # see `interpreted`. With None, readings are as they are stored
 
     @classmethod
-    def from_index(cls, objects: Objects, entry: IndexedSeries) -> Self:
-        data = objects.read(entry.extents)
+    def from_index(cls, objects: Objects, entry: IndexedSeries, data: bytes | None = None) -> Self:
+        """Read a series from its object, whose `data` the caller may have already."""
+        data = data or objects.read(entry.extents)
         keys = json.loads(_lines_in(data)[entry.line] if entry.line else gzip.decompress(data))
         extents = tuple(map(Extent.from_json, keys.pop("extents")))
         return cls(objects, **vars(SeriesInfo.from_json(keys)), extents=extents)

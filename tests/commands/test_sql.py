@@ -106,8 +106,14 @@ def test_a_view_whose_name_is_computed_is_refused_and_not_taken_for_empty(worksp
     ],
 )
 def test_a_query_reads_only_the_series_that_it_can_see(three_series, monkeypatch, query, rows, read):
-    opened, rows_of = set(), store_query._rows_in_own_files
-    monkeypatch.setattr(store_query, "_rows_in_own_files", lambda series: opened.add(series.id) or rows_of(series))
+    opened, own, shared = set(), store_query._rows_in_own_files, store_query._rows_in_shared_files
+
+    def in_shared_files(objects, series):
+        opened.update(one.id for one in series)
+        return shared(objects, series)
+
+    monkeypatch.setattr(store_query, "_rows_in_own_files", lambda series: opened.add(series.id) or own(series))
+    monkeypatch.setattr(store_query, "_rows_in_shared_files", in_shared_files)
     assert (len(three_series.sql(query)), ",".join(sorted(opened))) == (rows, read)
 
 

@@ -195,3 +195,12 @@ def test_shared_files_are_set_aside_whole_and_come_back_with_their_revision(work
     workspace.revert(3)
     assert (len(values_of(Workspace(workspace.path), "G69")), workspace.verify().ok) == (8, True)
     assert not list((workspace.path / "data/unclaimed").iterdir())
+
+
+def test_verify_reads_a_file_in_chunks_to_its_last_byte(workspace, tmp_path, monkeypatch):
+    monkeypatch.setattr(objects, "_CHUNK_BYTES", 100)
+    workspace.load(many_series(3, 0))
+    assert workspace.verify().ok
+    [path] = (tmp_path / "data/objects").glob("*/*.*.parquet")
+    path.write_bytes(path.read_bytes()[:-1] + b"?")
+    assert not workspace.verify().ok
