@@ -264,7 +264,10 @@ def _dates_text(days: Ints) -> str:
 def _union(days: list[Ints]) -> Ints:
     """Return the days that are in any of some ascending arrays, in order."""
     some = [one for one in days if len(one)] or [_NO_DAYS]
-    return some[0] if len(some) == 1 else np.unique(np.concatenate(some))
+    if len(some) == 1:
+        return some[0]
+    merged = np.sort(np.concatenate(some), kind="stable")  # which merges sorted runs, far faster than `np.unique`
+    return merged[np.append(True, merged[1:] != merged[:-1])]
 
 
 @dataclass
