@@ -267,7 +267,7 @@ def _union(days: list[Ints]) -> Ints:
     if len(some) == 1:
         return some[0]
     merged = np.sort(np.concatenate(some), kind="stable")  # which merges sorted runs, far faster than `np.unique`
-    return merged[np.append(True, merged[1:] != merged[:-1])]
+    return np.asarray(merged[np.append(True, merged[1:] != merged[:-1])])
 
 
 @dataclass
