@@ -24,6 +24,7 @@ from pumpflow.schemas.errors import InputError
 _STATUS_BITS = 8
 _ORIGIN_ZERO = -(1 << 45)  # long before any reading
 _READINGS_AN_EDIT = 1000  # An edit takes about as long as decoding this many.
+_MOST_KEPT = 4_000_000  # readings of a series, beside its newest stretch
 _MOST_WIDENING = 4  # An edit at each end of a file's readings brings in the files beside it, which triples them.
 
 
@@ -35,7 +36,7 @@ class CorrectedSeries:
     """A `Series` that applies corrections to a raw series as it is read.
 
     An edited stretch is kept if its edits take longer than its decoding, or if a chain of them ties it to distant
-    readings. So the memory that is held follows the corrections, and not the length of the record.
+    readings. Past `_MOST_KEPT` readings, the oldest stretches are dropped.
     """
 
     def __init__(
@@ -150,6 +151,8 @@ class CorrectedSeries:
         size, own_size = self.raw.rough_count(low + 1, high), self.raw.rough_count(own.low + 1, own.high)
         if is_kept := bool(edits) and (len(edits) * _READINGS_AN_EDIT > size or size > _MOST_WIDENING * own_size > 0):
             others = {ends: other for ends, other in self._kept.items() if ends[0] < low or high < ends[1]}
+            while sum(self.raw.rough_count(*ends) for ends in others) > _MOST_KEPT:
+                del others[next(iter(others))]
             self._kept = others | {(low, high): editor}  # a new dict, since another thread may be searching the old
         return editor, is_kept
 

@@ -172,7 +172,8 @@ def _delete(editor: Editor, correction: Correction, start: int, stop: int) -> No
         return readings.put(start, stop)
     deleted, held, following = readings.take(start, stop), readings.before(start), readings.at_or_after(stop)
     midnight = -(-stop // DAY_MS) * DAY_MS
-    if len(ends := np.flatnonzero(deleted.status == status.LOG_END)):  # A log still speaks for no time after its end.
+    # A log still speaks for no time after its end. A status may be tagged above its own byte.
+    if len(ends := np.flatnonzero(deleted.status.astype(np.uint8) == status.LOG_END)):
         readings.put(start, stop, deleted.part(ends[:1]))
         following = readings.at_or_after(start)
     if len(deleted.time) and held and following and following.time[0] > midnight and held.value[0] != deleted.value[-1]:

@@ -91,3 +91,11 @@ def test_a_reader_may_change_what_it_is_given(raw):
     series = CorrectedSeries(raw, [Correction("H", "offset", ALWAYS, FOREVER, by=1)], {}.get)
     series.read(FIRST, FIRST + 1)[0].value[:] = 0
     assert series.read(FIRST, FIRST + 1)[0].value.tolist() == [3]
+
+
+def test_the_stretches_that_are_kept_are_bounded(raw, monkeypatch):
+    monkeypatch.setattr(corrected, "_MOST_KEPT", 70)
+    series = CorrectedSeries(raw, [Correction("H", "offset", ALWAYS, FOREVER, by=1)], {}.get)
+    times = [FIRST + row * 3 * HOUR_MS for row in range(7, 160, 21)]
+    assert [series.read(time, time + 1)[0].value.item() for time in times] == [3] * 8
+    assert 1 < len(series._kept) <= 4

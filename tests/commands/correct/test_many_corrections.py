@@ -88,6 +88,7 @@ def test_each_further_row_costs_no_more_than_the_earlier_ones(tmp_path, name):
     _, few, more, many = (
         calls_by_command(tmp_path / str(run), FILES[name](DAYS[:size])) for run, size in enumerate(sizes)
     )
+    assert many["correct"] > few["correct"] > 0
     for command in few:
         earlier, later = (more[command] - few[command]) / 20, (many[command] - more[command]) / 60
         assert later <= 1.3 * earlier + 5, command

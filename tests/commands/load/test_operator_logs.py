@@ -232,6 +232,8 @@ def test_deleting_a_logs_last_run_leaves_the_time_after_the_log_unknown(workspac
     load(workspace, "08-10 01:00/08-10 02:00", covers=AUGUST)
     workspace.correct("K7_RPM", "delete", start="1968-06-10 08:00", end="1968-06-10 17:00", reason="A false run")
     assert hours_and_days(workspace) == (9 + 1, 7 + 31)  # 3 to 9 June, and August
+    explained = workspace.explain("K7", "1968-06-10").readings
+    assert "1968-06-10T17:00:00" in [one["time"] for one in explained if one["series"] == "K7_RPM"]
 
 
 def test_several_files_cannot_share_their_days_unless_they_are_zipped(workspace):
