@@ -55,11 +55,15 @@ def manifest_of(package):
 
 
 def notice_volumes(package):
-    """For each revised station, the volumes before and after that the notice states. A dash counts as none."""
+    """For each revised station, the volumes before and after that the notice states. None counts as 0."""
     with zipfile.ZipFile(package) as files:
         page = files.read("notice.html").decode().partition("<main>")[2].partition("</main>")[0]
-    found = re.findall(r"<h2>(\w+)</h2>.*?differ was (\S+) acre-ft, and is now (\S+) acre-ft", page, re.DOTALL)
-    return {name: [float(text.replace(",", "").replace("–", "0")) for text in both] for name, *both in found}
+    found = re.findall(
+        r"<h2>(\w+)</h2>.*?differ was (none|\S+ acre-ft), and is now (none|\S+ acre-ft)", page, re.DOTALL
+    )
+    return {
+        name: [float(text.split()[0].replace(",", "").replace("none", "0")) for text in both] for name, *both in found
+    }
 
 
 def study(folder, a, station="EX", rating_set="fit", keys=""):
