@@ -99,6 +99,11 @@ class ExportOptions(PastOptions, RoundedFlowOptions):
             raise InputError(f"Give {mention(breakpoints=True)} or {mention('interval')}, but not both.")
         return self
 
+    @property
+    def ending(self) -> str:
+        """The ending of a file in the format that is written when the output's name gives none."""
+        return ending_of(_format_of(self, None))
+
 
 class Exported(FlowSummary):
     file: str | None = None  # the file as it was named, or null for an open file

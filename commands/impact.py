@@ -47,7 +47,7 @@ from pumpflow.commands.record.view import View, for_members, for_stations
 from pumpflow.commands.text import Lines, Output, json_in_units, table
 from pumpflow.engine.daily import UnitDays, daily_mean
 from pumpflow.engine.timeline import Plan, plan_of, spans_rated
-from pumpflow.formats.config.what_if import changed_ratings
+from pumpflow.formats.config.what_if import changed_ratings, present_values
 from pumpflow.plumbing.clock import ALWAYS, FOREVER, spans_of_days, spans_without, touch_spans
 from pumpflow.plumbing.files import file_stem_among, write_bytes
 from pumpflow.plumbing.mentions import mention
@@ -60,7 +60,7 @@ from pumpflow.schemas.errors import InputError, PumpflowError, WrongSpeedError, 
 from pumpflow.schemas.flags import why_missing
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.result import ResultList
-from pumpflow.schemas.station import ARCHIVE, Uncertainties
+from pumpflow.schemas.station import ARCHIVE, Station, Uncertainties
 from pumpflow.store.ledger.events import Reload
 
 
@@ -168,6 +168,20 @@ def ranked_analyses(
 
 def about_failures(errors: Mapping[str, PumpflowError]) -> list[str]:
     return [f"{name} was not analysed. {error}" for name, error in errors.items()]
+
+
+def what_if_values(station: Station) -> dict[int, dict[str, str]]:
+    """Return, for each of a station's ratings, the values that a what-if starts from."""
+    return present_values(station)
+
+
+def what_if_refusal(station: Station, rating_set: str, changes: Sequence[str]) -> str | None:
+    """Return why some changes give no valid ratings, or None if they do."""
+    try:
+        changed_ratings(station, rating_set, changes, warns=False)
+    except InputError as error:
+        return str(error)
+    return None
 
 
 def analyse(view: View, name: str, options: ImpactOptions) -> Analysed:

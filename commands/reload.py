@@ -28,6 +28,7 @@ from pumpflow.commands.record.folder import WorkspaceFolder
 from pumpflow.commands.record.view import View, changing_view, for_all_or_none
 from pumpflow.commands.text import Lines, Output, list_of_dates
 from pumpflow.engine import METHOD_VERSION
+from pumpflow.engine.daily import acre_feet
 from pumpflow.engine.timeline import sets_by_day, spans_rated
 from pumpflow.formats.config.station_edits import in_use_value
 from pumpflow.formats.config.toml_file import toml_value
@@ -80,6 +81,11 @@ class PlannedReload(NamedTuple):
     def added(self) -> Ints:
         """The days to be published that the archive lacks."""
         return self.chosen.proposed.day[np.isnan(self.chosen.baseline.flow)]
+
+    @property
+    def volumes_acft(self) -> tuple[float | None, float | None]:
+        """The known volume of the days to be published, in the archive and as proposed."""
+        return acre_feet(self.chosen.baseline.flow), acre_feet(self.chosen.proposed.flow)
 
 
 class Reloaded(Result):

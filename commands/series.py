@@ -8,13 +8,16 @@ import pyarrow as pa
 from pumpflow.commands.options import Many, PastOptions, SpanOptions
 from pumpflow.commands.record.corrected import CorrectedRecord, table_as_stored
 from pumpflow.commands.record.folder import WorkspaceFolder
-from pumpflow.commands.record.view import open_store
+from pumpflow.commands.record.view import View, open_store
 from pumpflow.commands.text import Lines, Output, table
+from pumpflow.engine.gauges import STAGES
+from pumpflow.engine.series import Series, read_whole
 from pumpflow.plumbing.arrow import as_numpy
-from pumpflow.plumbing.clock import ALWAYS, FOREVER, to_iso
+from pumpflow.plumbing.clock import ALWAYS, BLOCK_MS, FOREVER, to_iso
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.model import argument, option
 from pumpflow.schemas.result import Result, ResultList
+from pumpflow.schemas.station import Station
 from pumpflow.schemas.status import DATUM_BITS, bits_of, datums_in
 from pumpflow.store.store import Snapshot
 
@@ -104,3 +107,26 @@ def _readings_table(record: CorrectedRecord | Snapshot, name: str, start: int, s
         | {column: table[column] for column in ("code", "quality", "load")}
         | {"datum": pa.array(datum, pa.string(), mask=datum == "")}
     )
+
+
+def series_of_station(view: View, station: Station) -> list[str]:
+    """Return the ids of a station's series: its neighbours, those that its file names, and those named after it."""
+    neighbours = filter(None, (station.checks.of(role).neighbour for role in STAGES))
+    named = [key for name in (*neighbours, *station.series_names()) for key in view.snapshot.matches(name)]
+    alike = [
+        key
+        for key, entry in view.snapshot.index.series.items()
+        if any(name.startswith(f"{station.name}_") for name in (key, *entry.names))
+    ]
+    return list(dict.fromkeys([*named, *alike]))
+
+
+def last_value_ms(series: Series) -> int:
+    """Return the time of a series' last reading that has a value."""
+    start = FOREVER
+    while last := series.before(start):
+        start = int(last.time[0]) - BLOCK_MS
+        time, value, _ = read_whole(series, start, int(last.time[0]) + 1)
+        if len(known := time[np.isfinite(value)]):
+            return int(known[-1])
+    raise InputError(f"{series.id} has no reading with a value.")

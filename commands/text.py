@@ -66,14 +66,20 @@ def list_of_dates(title: str, days: Iterable[date]) -> Lines:
     yield from (f"  {dates}" for dates in ranges_of_dates(days))
 
 
-def save_rows(rows: "Sequence[Mapping[str, Any]] | pa.Table", path: Path) -> None:
+def save_rows(
+    rows: "Sequence[Mapping[str, Any]] | pa.Table",
+    path: Path,
+    revised: date | None = None,
+    title: str = "table",
+    decimals: int | None = None,
+) -> None:
     """Write a table, or rows of plain values, in the format that the path's ending names."""
     import pyarrow as pa
 
     from pumpflow.formats.writers.rows import write_rows
 
     table = rows if isinstance(rows, pa.Table) else pa.Table.from_pylist(list(map(dict, rows)))
-    write_rows(table, path, date.today(), "table")
+    write_rows(table, path, revised or date.today(), title, decimals)
 
 
 def wrote_rows(file: object, rows: int) -> str:

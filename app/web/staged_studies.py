@@ -9,14 +9,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pumpflow.commands.rate import RateOptions, Uploaded, rate
-from pumpflow.formats.config import toml_file
+from pumpflow.commands.study_form import Analyses, own_studies, study_text
 from pumpflow.plumbing.files import file_stem
 from pumpflow.plumbing.mentions import mentioned
-from pumpflow.ratings.study.develop import RatingAnalysis
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.station import Station
 from pumpflow.web.routes import Reply, Site
-from pumpflow.web.study_form import study_text
 from pumpflow.web.study_wording import in_form_terms
 from pumpflow.web.wording import in_page_terms
 
@@ -51,7 +49,7 @@ class StagedStudies(NamedTuple):
         users_names = (f"{self.station.name} ", *(table.name for table in self.tables.values()))
         return message if message.startswith(users_names) else message[:1].upper() + message[1:]
 
-    def rated(self, report: bool = True, **options: bool) -> list[RatingAnalysis]:
+    def rated(self, report: bool = True, **options: bool) -> Analyses:
         self.report.parent.mkdir(exist_ok=True)
         uploaded = Uploaded(self.file_named, lambda message: in_page_terms(self.with_mentions(message)))
         fixed = {"study": self.files, "report": self.report if report else None, "units": self.station.system}
@@ -78,7 +76,7 @@ def staged_studies(site: Site, station: str, given: Mapping[str, Any]) -> Iterat
         folder = Path(temporary)
         if uploads:
             yield StagedStudies(
-                config, folder, _own_studies(list(map(site.uploads.path, uploads)), config), {}, uploads, site
+                config, folder, own_studies(list(map(site.uploads.path, uploads)), config), {}, uploads, site
             )
             return
         name = file_stem(re.sub(r"[^\w-]+", "_", f"{station}_{given.get('set_name', '')}_study"))
@@ -100,17 +98,3 @@ def _copied_tables(site: Site, given: Mapping[str, Any], study: Path) -> dict[st
     if not tables and given.get("gaugings_from") != "meter":
         raise InputError("Choose a pump curve, or gaugings.").settled_by("pump_curve")
     return tables
-
-
-def _own_studies(files: list[Path], station: Station) -> list[Path]:
-    """Return the study files among some uploads, once it is sure that they are of this station."""
-    try:
-        if not (studies := [file for file in files if file.suffix.lower() == ".toml"]):
-            raise InputError("None of these files is a study. Add the one whose name ends in .toml.")
-        for study in studies:
-            named = toml_file.keys_of(toml_file.read_text(study, study.name), study.name).get("station", station.name)
-            if str(named) != station.name:
-                raise InputError(f"{study.name} is a study of {named}, and this is {station.name}. Use its own screen.")
-    except InputError as error:
-        raise error.settled_by("study_files") from None
-    return studies

@@ -100,3 +100,9 @@ def status_of_reload(view: View, reload: StoredReload) -> tuple[str, Daily]:
         download = since = layered(owner, [])
     status, differing = confirmation(flows, download, since.day)
     return status, download.on(differing)
+
+
+def pending_revisions(view: View, station: Station) -> list[int]:
+    """Return the revisions of a station's reloads that no download of its archive has confirmed yet."""
+    reloads = standing_reloads(view.snapshot, station.names)
+    return [one.revision.number for one in reloads if status_of_reload(view, one)[0] == "pending"]

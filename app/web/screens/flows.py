@@ -10,10 +10,9 @@ from pumpflow.commands.export import ExportOptions, export, formats_for
 from pumpflow.commands.propose import has_readings
 from pumpflow.commands.record.archive import archive_fingerprints, has_archive
 from pumpflow.commands.record.chosen import FlowOptions
+from pumpflow.commands.text import save_rows
 from pumpflow.commands.totals import TotalsOptions, arrow_table, totals
 from pumpflow.commands.uncertainty import UncertaintyOptions, uncertainty
-from pumpflow.formats.writers.export import FormatName, ending_of
-from pumpflow.formats.writers.rows import write_rows
 from pumpflow.plumbing.unit_systems import UnitsName, common_system
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import ARCHIVE
@@ -85,7 +84,7 @@ def totals_file(site: Site, *, station: str, format: Literal["csv", "xlsx", "par
     revised = site.folder.view().revised
     what = "totals" if options.by == "all" else f"totals_by_{options.by}"
     name = _name_of_flows(station, what, options, f".{format}")
-    return site.downloads.make(name, lambda path: write_rows(table, path, revised, "totals", options.decimals))
+    return site.downloads.make(name, lambda path: save_rows(table, path, revised, "totals", options.decimals))
 
 
 @question("totals")
@@ -96,7 +95,7 @@ def annual_summary(site: Site, *, station: str, **given: Any) -> Reply:
 
 
 @question()
-def export_route(site: Site, *, station: str, format: FormatName, **given: Any) -> Reply:
+def export_route(site: Site, *, station: str, format: str, **given: Any) -> Reply:
     """Export to an open file, so that every format gives exactly one, and the workspace keeps no note of it."""
     options = from_page(ExportOptions, given, station=station, format=format, output="-")
 
@@ -105,7 +104,7 @@ def export_route(site: Site, *, station: str, format: FormatName, **given: Any) 
             export(site.folder, options.model_copy(update={"output": file}))
 
     what = "breakpoint" if options.breakpoints else given.get("interval") or "daily"
-    ending = "_dbhydro" * (format == "dbhydro") + ending_of(format)
+    ending = "_dbhydro" * (format == "dbhydro") + options.ending
     return site.downloads.make(_name_of_flows(station, f"{what}_flows", options, ending), write)
 
 

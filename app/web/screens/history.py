@@ -12,7 +12,7 @@ from pumpflow.commands.effects import StationEffect, effects_between, stations_t
 from pumpflow.commands.history import HistoryOptions, described, history, status_of, what_of
 from pumpflow.commands.record.view import View, revision_at
 from pumpflow.commands.revert import RevertOptions, revert
-from pumpflow.formats.writers.rows import write_rows
+from pumpflow.commands.text import save_rows
 from pumpflow.plumbing.unit_systems import OutputUnits, common_system
 from pumpflow.schemas.errors import PumpflowError
 from pumpflow.web.forms import from_page
@@ -43,7 +43,7 @@ def history_file(site: Site, *, format: Literal["csv", "xlsx"], name: str | None
         }
     )
     stem = f"{name or 'workspace'}_history_to_revision_{view.snapshot.number}".replace(".", "_")
-    return site.downloads.make(f"{stem}.{format}", lambda path: write_rows(table, path, view.revised, "history"))
+    return site.downloads.make(f"{stem}.{format}", lambda path: save_rows(table, path, view.revised, "history"))
 
 
 @question("diff")

@@ -24,15 +24,15 @@ from pumpflow.commands.impact import (
     impacts_among,
     ranked_analyses,
     review,
+    what_if_refusal,
+    what_if_values,
 )
 from pumpflow.commands.package import pack, package_path, revision_to_hand_over
 from pumpflow.commands.propose import has_readings
-from pumpflow.commands.record.archive import has_archive, status_of_reload
+from pumpflow.commands.record.archive import has_archive, pending_revisions
 from pumpflow.commands.record.flows import StationFlows
 from pumpflow.commands.record.view import View
 from pumpflow.commands.reload import Reloaded, ReloadOptions, reload, why_skipped
-from pumpflow.engine.daily import acre_feet
-from pumpflow.formats.config.what_if import changed_ratings, present_values
 from pumpflow.plumbing.clock import ALWAYS, FOREVER, Span, date_ranges, ranges_of_dates, time_text
 from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName, common_system
 from pumpflow.plumbing.wording import count, listed, number
@@ -41,7 +41,6 @@ from pumpflow.reports.impact import impact_report
 from pumpflow.reports.page import body_of
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import ARCHIVE, Station
-from pumpflow.store.stored_flows import standing_reloads
 from pumpflow.web.forms import from_page
 from pumpflow.web.pages import render
 from pumpflow.web.routes import Reply, Site, change, question
@@ -69,7 +68,7 @@ def impact_choices(site: Site, *, station: str) -> Reply:
         "sets": [{"name": name, "label": name + roles.get(name, "")} for name in sets],
         "has_archive": has_archive(view, own),
         "usual": {"rating_set": own.under_review, "against": ARCHIVE if has_archive(view, own) else own.in_use},
-        "what_if": render("impact_what_if.html", station=own, sets=sets, values=present_values(own)),
+        "what_if": render("impact_what_if.html", station=own, sets=sets, values=what_if_values(own)),
     }
 
 
@@ -131,16 +130,8 @@ def _worded(impact: Impact) -> Impact:
 
 def _refuse_bad_what_if(station: Station, rating_set: str, changes: Sequence[str]) -> None:
     """Refuse a what-if that gives no valid ratings, and name the fields at fault, such as `a@3`."""
-
-    def refusal(some: Sequence[str]) -> str | None:
-        try:
-            changed_ratings(station, rating_set, some, warns=False)
-        except InputError as error:
-            return str(error)
-        return None
-
-    if changes and (message := refusal(changes)):
-        at_fault = [one for one in changes if refusal([one])] or changes
+    if changes and (message := what_if_refusal(station, rating_set, changes)):
+        at_fault = [one for one in changes if what_if_refusal(station, rating_set, [one])] or changes
         # Its field is marked, so the message needs neither the file nor a list of the changes.
         message = re.sub(
             r"^.*?‹what_if=.*?›: (ratings\[\d+\](\.|: ))?", "In the what-if, ", message, flags=re.MULTILINE
@@ -208,7 +199,7 @@ def _against_archive(flows: StationFlows, days: ApproveOptions) -> Review | None
 
 def _preview(template: str, **context: Any) -> Reply:
     wording = {"ranges": date_ranges, "ranges_of_dates": ranges_of_dates, "volume": _volume, "when": _when}
-    return {"html": render(template, **context, **wording, acre_feet=acre_feet)}
+    return {"html": render(template, **context, **wording)}
 
 
 def _volume(acft: float | None, system: UnitsName) -> str:
@@ -238,6 +229,5 @@ def pending_reloads(site: Site, *, station: str) -> Reply:
     view = site.folder.view()
     if not (own := view.stations.good.get(station)):
         return {}
-    reloads = standing_reloads(view.snapshot, own.names)
-    pending = [one.revision.number for one in reloads if status_of_reload(view, one)[0] == "pending"]
+    pending = pending_revisions(view, own)
     return {"html": render("pending.html", station=own, revisions=pending, read_only=site.read_only)} if pending else {}

@@ -9,10 +9,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from pumpflow.commands.rate import RatingTrial
-from pumpflow.formats.studies.columns import layout_names
-from pumpflow.formats.studies.gaugings import GAUGING_COLUMNS
-from pumpflow.formats.studies.layout_guess import guess_tables, likeliest
-from pumpflow.formats.studies.study_file import CURVE_COLUMNS
+from pumpflow.commands.study_form import TableKind, first_answers, guess_columns
 from pumpflow.plumbing.unit_systems import OutputUnits
 from pumpflow.reports.page import body_of
 from pumpflow.schemas.errors import InputError, PumpflowError, StaleError
@@ -21,11 +18,7 @@ from pumpflow.schemas.station import Station
 from pumpflow.web.pages import render
 from pumpflow.web.routes import Reply, Site, change, question
 from pumpflow.web.staged_studies import FILE_FIELDS, StagedStudies, staged_studies
-from pumpflow.web.study_form import first_answers
 from pumpflow.web.study_wording import COLUMN_WORDS
-
-Kind = Literal["curve", "gaugings"]
-_COLUMNS = {"curve": CURVE_COLUMNS, "gaugings": GAUGING_COLUMNS}
 
 
 @question()
@@ -63,7 +56,7 @@ def _rows_of(station: Station, ratings: list[Rating]) -> list[list[str]]:
 
 
 @question()
-def study_example_route(site: Site, *, kind: Kind, system: Literal["us", "si"]) -> Reply:
+def study_example_route(site: Site, *, kind: TableKind, system: Literal["us", "si"]) -> Reply:
     example = files("pumpflow.web") / "examples" / f"{kind}_{system}.csv"
     return site.downloads.make(f"example_{kind}.csv", lambda file: file.write_bytes(example.read_bytes()))
 
@@ -72,7 +65,7 @@ def study_example_route(site: Site, *, kind: Kind, system: Literal["us", "si"]) 
 def study_columns_route(
     site: Site,
     *,
-    kind: Kind,
+    kind: TableKind,
     upload: str,
     system: Literal["us", "si"],
     speed_unit: Literal["rpm", "Hz", "percent"] = "rpm",
@@ -82,14 +75,13 @@ def study_columns_route(
     """Reply with what an uploaded table seems to hold, as fields in which the user can say otherwise."""
     try:
         line = int(first_line) if re.fullmatch(r"\d{1,6}", first_line) else None
-        tables = guess_tables(site.uploads.path(upload), _COLUMNS[kind], system, speed_unit, line)
+        tables, table, names = guess_columns(site.uploads.path(upload), kind, system, speed_unit, sheet, line)
     except InputError as error:
         raise error.settled_by(*error.options, FILE_FIELDS[kind]) from None
-    table = next((one for one in tables if one.sheet == sheet), None) or likeliest(tables)
     choices = {
         name: COLUMN_WORDS[name.partition("_")[0] if column.unit else name].capitalize()
         + f", {column.unit}".replace("3", "³") * bool(column.unit)
-        for name, column in layout_names(_COLUMNS[kind]).items()
+        for name, column in names.items()
         if not (kind == "gaugings" and column.read_as == "tdh_ft")
     }
     return {"html": render("study_columns.html", kind=kind, tables=tables, table=table, choices=choices)}

@@ -6,7 +6,6 @@ from itertools import islice
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 from pydantic import Json
 
@@ -23,17 +22,15 @@ from pumpflow.commands.correct.correct import (
 from pumpflow.commands.correct.pending import SeveralSeriesError
 from pumpflow.commands.explain import EXPLAIN_OUTPUT, SEGMENT_COLUMNS, ExplainOptions, explain, units_in_words
 from pumpflow.commands.plot import DrawingOptions, PlotOptions, TracesOptions, drawn_readings, plot, traces
-from pumpflow.commands.record.view import View
-from pumpflow.engine.gauges import STAGES
-from pumpflow.engine.series import Series, read_whole
+from pumpflow.commands.series import last_value_ms, series_of_station
 from pumpflow.flows.schedules import check_schedules
-from pumpflow.plumbing.clock import BLOCK_MS, DAY_MS, FOREVER, date_ranges, span_text, to_date, to_ms
+from pumpflow.plumbing.clock import DAY_MS, date_ranges, span_text, to_date, to_ms
 from pumpflow.plumbing.unit_systems import OutputUnits, UnitsName
 from pumpflow.plumbing.wording import listed
 from pumpflow.schemas.errors import InputError, PumpflowError
 from pumpflow.schemas.finding import Finding
 from pumpflow.schemas.result import jsonable
-from pumpflow.schemas.station import METER, Station
+from pumpflow.schemas.station import METER
 from pumpflow.web.forms import from_page
 from pumpflow.web.pages import render
 from pumpflow.web.routes import Reply, Site, change, question
@@ -58,38 +55,16 @@ def series_route(site: Site, *, station: str = "") -> Reply:
     if config := view.stations.good.get(station):
         gauges = dict.fromkeys((entry.role_in(role), entry.series) for role, own in config.gauges() for entry in own)
         awaited = [f"{role} {name}" for role, name in gauges if not view.snapshot.matches(name)]
-        reply |= {"own": _series_of(view, config), "awaited": awaited}
+        reply |= {"own": series_of_station(view, config), "awaited": awaited}
     return reply
-
-
-def _series_of(view: View, station: Station) -> list[str]:
-    """Return the ids of a station's series: its neighbours, those that its file names, and those named after it."""
-    neighbours = filter(None, (station.checks.of(role).neighbour for role in STAGES))
-    named = [key for name in (*neighbours, *station.series_names()) for key in view.snapshot.matches(name)]
-    alike = [
-        key
-        for key, entry in view.snapshot.index.series.items()
-        if any(name.startswith(f"{station.name}_") for name in (key, *entry.names))
-    ]
-    return list(dict.fromkeys([*named, *alike]))
 
 
 @question()
 def last_weeks(site: Site, *, series: str) -> Reply:
     """Return a series' id, and the days around its last reading that has a value."""
     found = site.folder.view().record().find(series)
-    day = _last_value_ms(found) // DAY_MS
+    day = last_value_ms(found) // DAY_MS
     return {"series": found.id, "from": to_date(day - _DAYS_BEFORE), "to": to_date(day + _DAYS_AFTER)}
-
-
-def _last_value_ms(series: Series) -> int:
-    start = FOREVER
-    while last := series.before(start):
-        start = int(last.time[0]) - BLOCK_MS
-        time, value, _ = read_whole(series, start, int(last.time[0]) + 1)
-        if len(known := time[np.isfinite(value)]):
-            return int(known[-1])
-    raise InputError(f"{series.id} has no reading with a value.")
 
 
 @question()

@@ -13,10 +13,10 @@ from adoption_kit import everything, keys_of, march, proposing, study
 from building import RATING, STATION, steady, steady_record, write_station
 
 from pumpflow.commands.record.folder import WorkspaceFolder
+from pumpflow.commands.study_form import first_answers
 from pumpflow.web.calls import Calls
 from pumpflow.web.routes import CHANGES, QUESTIONS, Previews, Site
 from pumpflow.web.screens import rating  # noqa: F401
-from pumpflow.web.study_form import first_answers
 from pumpflow.web.transfers import Downloads, Uploads
 
 CURVE = "114,1\n111,2\n106,3\n99,4\n79,6\n"

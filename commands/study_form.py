@@ -1,4 +1,4 @@
-"""The Rating screen's form: what it starts with, and the study file that its answers make.
+"""A rating study as a form: what it starts with, what its tables seem to hold, and the study file that it makes.
 
 A field's name is its label, so that a message can mention it as it would an option.
 """
@@ -10,15 +10,23 @@ from contextlib import suppress
 from datetime import date, datetime
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from pumpflow.formats.config.toml_file import toml_text
+from pumpflow.formats.config import toml_file
+from pumpflow.formats.studies.columns import LayoutName, layout_names
+from pumpflow.formats.studies.gaugings import GAUGING_COLUMNS
+from pumpflow.formats.studies.layout_guess import GuessedTable, guess_tables, likeliest
+from pumpflow.formats.studies.study_file import CURVE_COLUMNS
 from pumpflow.plumbing.mentions import mention
 from pumpflow.plumbing.unit_systems import OutputUnits, metric_key
 from pumpflow.ratings.study.carrying import PresentPump, present_pump
+from pumpflow.ratings.study.develop import RatingAnalysis
 from pumpflow.ratings.table import Table
 from pumpflow.schemas.errors import InputError
 from pumpflow.schemas.station import Station
+
+TableKind = Literal["curve", "gaugings"]
+Analyses = list[RatingAnalysis]
 
 ROWS = range(1, 13)  # of fittings, and of changes of the design speed
 _BETWEEN_NUMBERS = re.compile(r"\s*;\s*|\s+to\s+|,\s+|\s+")
@@ -121,7 +129,7 @@ def study_text(station: Station, given: Mapping[str, Any], files: Mapping[str, P
         **_rare_keys(answers),
         **_piping_keys(answers),
     }
-    return toml_text(_as_written(keys, station.system == "si"), ["pipe", "fittings"])
+    return toml_file.toml_text(_as_written(keys, station.system == "si"), ["pipe", "fittings"])
 
 
 def _as_written(value: Any, is_metric: bool) -> Any:
@@ -242,3 +250,26 @@ def _fitting(answers: _Answers, row: int) -> dict[str, Any] | None:
     if keys["k"] is None and any(keys.values()):
         raise _mistake("fittings", f"row {row} needs its loss coefficient K")
     return None if keys["k"] is None else keys | {"name": keys["name"] or f"fitting {row}"}
+
+
+def own_studies(files: list[Path], station: Station) -> list[Path]:
+    """Return the study files among some uploads, once it is sure that they are of this station."""
+    try:
+        if not (studies := [file for file in files if file.suffix.lower() == ".toml"]):
+            raise InputError("None of these files is a study. Add the one whose name ends in .toml.")
+        for study in studies:
+            named = toml_file.keys_of(toml_file.read_text(study, study.name), study.name).get("station", station.name)
+            if str(named) != station.name:
+                raise InputError(f"{study.name} is a study of {named}, and this is {station.name}. Use its own screen.")
+    except InputError as error:
+        raise error.settled_by("study_files") from None
+    return studies
+
+
+def guess_columns(
+    path: Path, kind: TableKind, system: str, speed_unit: str, sheet: str, first_line: int | None
+) -> tuple[list[GuessedTable], GuessedTable | None, dict[str, LayoutName]]:
+    """Return a file's tables, the one on `sheet` or else the likeliest, and the names that its columns can be given."""
+    columns = CURVE_COLUMNS if kind == "curve" else GAUGING_COLUMNS
+    tables = guess_tables(path, columns, system, speed_unit, first_line)
+    return tables, next((one for one in tables if one.sheet == sheet), None) or likeliest(tables), layout_names(columns)
