@@ -72,7 +72,7 @@ def _files(root: Path) -> list[Path]:
 
 
 def _allocated_mb(root: Path) -> float:
-    """As `du` counts, or in whole blocks of 4 KB where the system does not say."""
+    """Return the megabytes that a store takes on disk. Where the system does not say, assume blocks of 4 KB."""
     found = (path.stat() for path in (root / "data").rglob("*"))
     return sum(512 * getattr(one, "st_blocks", 8 * -(-one.st_size // 4096)) for one in found) / 1e6
 

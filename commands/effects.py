@@ -34,7 +34,7 @@ class StationEffect(Result):
 
     @property
     def differences(self) -> dict[str, Difference]:
-        """Those of the flows and the archive in which any day differs, by their names in a table."""
+        """The changes to the flows in use and to the archive, by title. One in which no day differs is left out."""
         both = {"flows in use": self.flows, "archive": self.archive}
         return {name: one for name, one in both.items() if one.is_revised or one.days_added}
 

@@ -171,7 +171,11 @@ class _Screen:
 
     @cached_property
     def _lags(self) -> tuple[Ints, Ints, Ints]:
-        """For each time that a pump starts or stops: when a mean may show it, when it is read, and when that ends."""
+        """Three times for each start or stop of a pump, which bound how far the meter may lag it.
+
+        They are the earliest time that an averaged reading may show it, the meter's next reading, and one of the
+        meter's intervals after that.
+        """
         read = self._next_reading(self._changes)
         early = np.maximum(self._time[_rows_at(self._time, self._changes)], self._changes - self._interval_ms)
         return early, read, read + self._interval_ms

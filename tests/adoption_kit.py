@@ -55,7 +55,7 @@ def manifest_of(package):
 
 
 def notice_volumes(package):
-    """For each revised station, the volumes before and after that the notice states. None counts as 0."""
+    """Read each revised station's volumes, before and after, from a package's notice. The word none gives 0."""
     with zipfile.ZipFile(package) as files:
         page = files.read("notice.html").decode().partition("<main>")[2].partition("</main>")[0]
     found = re.findall(

@@ -61,7 +61,10 @@ def test_ratings_share_an_error_only_if_they_share_their_gaugings(tmp_path, late
 
 @pytest.mark.parametrize(("is_fitted", "more"), [(False, None), (True, 4)])
 def test_a_fits_error_counts_if_it_is_larger_and_only_its_own_gaugings_narrow_it(tmp_path, is_fitted, more):
-    """With 13 gaugings the margin is t(5.5) × 2.2 / √1.3 = 4.83, and with 14 it is t(6) × 2.2 / √1.4 = 4.55."""
+    """More gaugings narrow a fit's error only if the rating was fitted to gaugings.
+
+    The threshold of 4.7 then takes 14: the margin is t(5.5) × 2.2 / √1.3 = 4.83 with 13, and t(6) × 2.2 / √1.4 = 4.55.
+    """
     fitted = new(gauged=gauged(1), covariance=only_a(2.112), degrees_of_freedom=4, fitted_to_gaugings=is_fitted)
     impact = station(tmp_path, [old(), fitted]).impact("P", threshold_pct=4.7)
     assert (margin(impact.gauged), impact.gauged.more_gaugings) == (pytest.approx(T[4] * 2.2, abs=1e-3), more)
